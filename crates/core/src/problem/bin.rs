@@ -1,0 +1,45 @@
+//! A host, link or datacenter.
+
+/// A place for services. Amounts are in the order of the demand's resources.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Bin {
+    /// Its unique name.
+    pub name: String,
+    /// Its capacity, per resource.
+    pub capacity: Vec<f64>,
+    /// Capacity that services may not use, per resource.
+    pub reserve: Vec<f64>,
+    /// The least capacity that sizing may book for it, per resource.
+    pub min_capacity: Vec<f64>,
+    /// Its failure zone. A bin with none is a zone of its own.
+    pub zone: Option<String>,
+    /// The most services it may hold.
+    pub max_services: Option<usize>,
+}
+
+impl Bin {
+    /// A bin with no reserve, zone or limit on services.
+    pub fn new(name: impl Into<String>, capacity: impl Into<Vec<f64>>) -> Self {
+        let capacity = capacity.into();
+        let zeros = vec![0.0; capacity.len()];
+        Self {
+            name: name.into(),
+            capacity,
+            reserve: zeros.clone(),
+            min_capacity: zeros,
+            zone: None,
+            max_services: None,
+        }
+    }
+
+    /// `count` equal bins, named `bin1`, `bin2` and so on.
+    pub fn equal(count: usize, capacity: &[f64]) -> Vec<Self> {
+        (1..=count).map(|number| Self::new(format!("bin{number}"), capacity)).collect()
+    }
+
+    /// Capacity less reserve.
+    pub fn usable(&self, resource: usize) -> f64 {
+        self.capacity[resource] - self.reserve[resource]
+    }
+}

@@ -1,0 +1,270 @@
+//! What the services ask for: summaries, or a history with gaps.
+
+use std::ops::Range;
+
+use foldhash::{HashMap, HashSet, HashSetExt};
+use rayon::prelude::*;
+
+use super::Timeline;
+use crate::error::{Result, ensure, listed};
+
+/// The largest amount accepted anywhere. It keeps sums and squares finite.
+pub(crate) const LARGEST: f64 = 1e30;
+
+/// The demand of named services for one or more resources.
+///
+/// ```
+/// use stochpack_core::{Demand, Timeline};
+///
+/// let names = vec!["web".to_string(), "db".to_string()];
+/// let samples = vec![1.0, 3.0, f32::NAN, 4.0, 4.0, 4.0];
+/// let demand = Demand::history("cpu", names, Timeline::numbered(0.0, 1.0, 3), samples)?;
+/// assert_eq!(demand.mean(0), [2.0, 4.0]);
+/// # Ok::<(), stochpack_core::Error>(())
+/// ```
+#[derive(Debug, Clone)]
+pub struct Demand {
+    services: Vec<String>,
+    resources: Vec<String>,
+    usage: Vec<Usage>,
+    timeline: Option<Timeline>,
+}
+
+/// One resource's figures, in the order of the services.
+#[derive(Debug, Clone)]
+struct Usage {
+    mean: Vec<f64>,
+    variance: Vec<f64>,
+    samples: Option<Vec<f32>>,
+}
+
+impl Usage {
+    fn measured(samples: Vec<f32>, slots: usize) -> Self {
+        let (mean, variance) = samples.par_chunks(slots).map(moments).unzip();
+        Self { mean, variance, samples: Some(samples) }
+    }
+
+    fn select(&self, services: &[usize], slots: usize) -> Self {
+        Self {
+            mean: services.iter().map(|&i| self.mean[i]).collect(),
+            variance: services.iter().map(|&i| self.variance[i]).collect(),
+            samples: self.samples.as_ref().map(|all| {
+                services.iter().map(|&i| &all[i * slots..][..slots]).collect::<Vec<_>>().concat()
+            }),
+        }
+    }
+}
+
+/// The mean and the sample variance of the values that are present.
+pub(crate) fn moments(series: &[f32]) -> (f64, f64) {
+    let present = || series.iter().filter(|x| !x.is_nan()).map(|&x| f64::from(x));
+    let (count, sum) = present().fold((0.0, 0.0), |(count, sum), x| (count + 1.0, sum + x));
+    let mean = sum / count;
+    let squares: f64 = present().map(|x| (x - mean) * (x - mean)).sum();
+    (mean, squares / f64::max(count - 1.0, 1.0))
+}
+
+pub(crate) fn ensure_unique<'a>(
+    kind: &str,
+    names: impl ExactSizeIterator<Item = &'a String>,
+) -> Result<()> {
+    let mut seen = HashSet::with_capacity(names.len());
+    ensure!(names.len() > 0, "there is no {kind}; give at least one");
+    for name in names {
+        ensure!(seen.insert(name), "{kind} '{name}' is listed twice; rename or remove one");
+    }
+    Ok(())
+}
+
+impl Demand {
+    /// Demand for one resource, as a mean and a variance per service.
+    pub fn summary(
+        resource: impl Into<String>,
+        services: Vec<String>,
+        mean: Vec<f64>,
+        variance: Vec<f64>,
+    ) -> Result<Self> {
+        ensure_unique("service", services.iter())?;
+        ensure!(
+            mean.len() == services.len() && variance.len() == services.len(),
+            "give one mean and one variance for each of the {} services",
+            services.len()
+        );
+        for ((name, m), v) in services.iter().zip(&mean).zip(&variance) {
+            ensure!(
+                (0.0..=LARGEST).contains(m) && (0.0..=LARGEST * LARGEST).contains(v),
+                "service '{name}' has mean {m:e} and variance {v:e}; \
+                 the mean and the standard deviation must be from 0 to {LARGEST:e}"
+            );
+        }
+        let usage = vec![Usage { mean, variance, samples: None }];
+        Ok(Self { services, resources: vec![resource.into()], usage, timeline: None })
+    }
+
+    /// Demand for one resource over time. `samples` holds the first service's whole series, then
+    /// the second's, and so on. NaN is a missing sample; each service needs one that is not.
+    pub fn history(
+        resource: impl Into<String>,
+        services: Vec<String>,
+        timeline: Timeline,
+        samples: Vec<f32>,
+    ) -> Result<Self> {
+        ensure_unique("service", services.iter())?;
+        let slots = timeline.slots;
+        ensure!(
+            slots > 0
+                && timeline.start.is_finite()
+                && timeline.step.is_normal()
+                && timeline.step > 0.0,
+            "a timeline needs a finite start, a positive step and at least one slot"
+        );
+        ensure!(
+            services.len().checked_mul(slots) == Some(samples.len()),
+            "give {slots} samples for each of the {} services",
+            services.len()
+        );
+        let usage = Usage::measured(samples, slots);
+        let series = usage.samples.iter().flat_map(|all| all.chunks(slots));
+        for ((name, series), mean) in services.iter().zip(series).zip(&usage.mean) {
+            let bad = series.iter().fold(false, |bad, &x| bad | (x < 0.0) | (x > LARGEST as f32));
+            ensure!(!bad, "service '{name}' has a sample outside 0 to {LARGEST:e}; correct it");
+            ensure!(
+                !mean.is_nan(),
+                "service '{name}' has no sample; declare its size in the rules"
+            );
+        }
+        let resources = vec![resource.into()];
+        Ok(Self { services, resources, usage: vec![usage], timeline: Some(timeline) })
+    }
+
+    /// Adds the resources of `other`. Services are matched by name, and both sides must list the
+    /// same ones. Two histories must be on the same timeline.
+    pub fn join(mut self, mut other: Self) -> Result<Self> {
+        if let (Some(ours), Some(theirs)) = (self.timeline, other.timeline) {
+            ensure!(ours == theirs, "the histories are on different timelines; resample them");
+        }
+        if self.services != other.services {
+            for (has, lacks) in [(&self, &other), (&other, &self)] {
+                let index = lacks.index();
+                let absent =
+                    || has.services.iter().filter(|name| !index.contains_key(name.as_str()));
+                ensure!(
+                    absent().next().is_none(),
+                    "there is demand for {} but none for {} from {}; list each service for every resource",
+                    has.resources[0],
+                    lacks.resources[0],
+                    listed(absent())
+                );
+            }
+            let index = other.index();
+            let order: Vec<_> = self.services.iter().map(|name| index[name.as_str()]).collect();
+            other = other.select(&order);
+        }
+        self.timeline = self.timeline.or(other.timeline);
+        self.resources.extend(other.resources);
+        self.usage.extend(other.usage);
+        ensure_unique("resource", self.resources.iter())?;
+        Ok(self)
+    }
+
+    /// The demand after it grows by a share: 0.2 multiplies every sample by 1.2.
+    pub fn grown(mut self, growth: f64) -> Result<Self> {
+        ensure!(
+            growth > -1.0 && growth <= 1e6,
+            "growth must be above -100% and at most a millionfold"
+        );
+        let factor = 1.0 + growth;
+        for usage in &mut self.usage {
+            usage.mean.iter_mut().for_each(|mean| *mean *= factor);
+            usage.variance.iter_mut().for_each(|variance| *variance *= factor * factor);
+            usage.samples.iter_mut().flatten().for_each(|x| *x = (f64::from(*x) * factor) as f32);
+        }
+        Ok(self)
+    }
+
+    /// The names of the services.
+    pub fn services(&self) -> &[String] {
+        &self.services
+    }
+
+    /// The names of the resources.
+    pub fn resources(&self) -> &[String] {
+        &self.resources
+    }
+
+    /// The slots of the history, if any resource has one.
+    pub fn timeline(&self) -> Option<Timeline> {
+        self.timeline
+    }
+
+    /// Every service's mean demand for a resource.
+    pub fn mean(&self, resource: usize) -> &[f64] {
+        &self.usage[resource].mean
+    }
+
+    /// Every service's variance for a resource.
+    pub fn variance(&self, resource: usize) -> &[f64] {
+        &self.usage[resource].variance
+    }
+
+    /// One service's samples, with NaN for a missing one; `None` if the resource has no history.
+    pub fn samples(&self, resource: usize, service: usize) -> Option<&[f32]> {
+        let slots = self.slots();
+        self.usage[resource].samples.as_ref().map(|all| &all[service * slots..][..slots])
+    }
+
+    /// The number of slots; a summary counts as one.
+    pub(crate) fn slots(&self) -> usize {
+        self.timeline.map_or(1, |timeline| timeline.slots)
+    }
+
+    pub(crate) fn index(&self) -> HashMap<&str, usize> {
+        self.services.iter().enumerate().map(|(i, name)| (name.as_str(), i)).collect()
+    }
+
+    /// The demand of the given services only, in the given order.
+    pub(crate) fn select(&self, services: &[usize]) -> Self {
+        Self {
+            services: services.iter().map(|&i| self.services[i].clone()).collect(),
+            resources: self.resources.clone(),
+            usage: self.usage.iter().map(|usage| usage.select(services, self.slots())).collect(),
+            timeline: self.timeline,
+        }
+    }
+
+    /// The demand as it looks to someone who sees only these slots. A service with no sample
+    /// there is taken as idle.
+    pub(crate) fn window(&self, slots: &Range<usize>) -> Self {
+        let cut = |usage: &Usage| {
+            let Some(all) = &usage.samples else { return usage.clone() };
+            let mut samples = Vec::with_capacity(self.services.len() * slots.len());
+            for series in all.chunks(self.slots()).map(|series| &series[slots.clone()]) {
+                if series.iter().all(|x| x.is_nan()) {
+                    samples.resize(samples.len() + slots.len(), 0.0);
+                } else {
+                    samples.extend_from_slice(series);
+                }
+            }
+            Usage::measured(samples, slots.len())
+        };
+        Self {
+            services: self.services.clone(),
+            resources: self.resources.clone(),
+            usage: self.usage.iter().map(cut).collect(),
+            timeline: self.timeline.map(|timeline| timeline.window(slots)),
+        }
+    }
+
+    /// Adds a service whose demand is always `size`.
+    pub(crate) fn declare(&mut self, service: &str, size: &[f64]) {
+        let slots = self.slots();
+        self.services.push(service.to_string());
+        for (usage, &size) in self.usage.iter_mut().zip(size) {
+            usage.mean.push(size);
+            usage.variance.push(0.0);
+            if let Some(samples) = &mut usage.samples {
+                samples.resize(samples.len() + slots, size as f32);
+            }
+        }
+    }
+}

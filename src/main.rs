@@ -1,0 +1,5 @@
+//! The `stochpack` command.
+
+fn main() -> std::process::ExitCode {
+    stochpack::cli::main()
+}
