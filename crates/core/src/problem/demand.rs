@@ -1,12 +1,14 @@
 //! What the services ask for: summaries, or a history with gaps.
 
 use std::ops::Range;
+use std::sync::OnceLock;
 
 use foldhash::{HashMap, HashSet, HashSetExt};
 use rayon::prelude::*;
 
-use super::Timeline;
+use super::{Timeline, gaps};
 use crate::error::{Result, ensure, listed};
+use crate::statistics::{moments, quantile};
 
 /// The largest amount accepted anywhere. It keeps sums and squares finite.
 pub(crate) const LARGEST: f64 = 1e30;
@@ -36,32 +38,26 @@ struct Usage {
     mean: Vec<f64>,
     variance: Vec<f64>,
     samples: Option<Vec<f32>>,
+    /// A series without gaps for each service whose samples will not do as they are.
+    filled: OnceLock<Vec<Option<Box<[f32]>>>>,
 }
 
 impl Usage {
     fn measured(samples: Vec<f32>, slots: usize) -> Self {
         let (mean, variance) = samples.par_chunks(slots).map(moments).unzip();
-        Self { mean, variance, samples: Some(samples) }
+        Self { mean, variance, samples: Some(samples), filled: OnceLock::new() }
     }
 
     fn select(&self, services: &[usize], slots: usize) -> Self {
         Self {
             mean: services.iter().map(|&i| self.mean[i]).collect(),
             variance: services.iter().map(|&i| self.variance[i]).collect(),
+            filled: OnceLock::new(),
             samples: self.samples.as_ref().map(|all| {
                 services.iter().map(|&i| &all[i * slots..][..slots]).collect::<Vec<_>>().concat()
             }),
         }
     }
-}
-
-/// The mean and the sample variance of the values that are present.
-pub(crate) fn moments(series: &[f32]) -> (f64, f64) {
-    let present = || series.iter().filter(|x| !x.is_nan()).map(|&x| f64::from(x));
-    let (count, sum) = present().fold((0.0, 0.0), |(count, sum), x| (count + 1.0, sum + x));
-    let mean = sum / count;
-    let squares: f64 = present().map(|x| (x - mean) * (x - mean)).sum();
-    (mean, squares / f64::max(count - 1.0, 1.0))
 }
 
 pub(crate) fn ensure_unique<'a>(
@@ -97,7 +93,7 @@ impl Demand {
                  the mean and the standard deviation must be from 0 to {LARGEST:e}"
             );
         }
-        let usage = vec![Usage { mean, variance, samples: None }];
+        let usage = vec![Usage { mean, variance, samples: None, filled: OnceLock::new() }];
         Ok(Self { services, resources: vec![resource.into()], usage, timeline: None })
     }
 
@@ -163,6 +159,7 @@ impl Demand {
         self.timeline = self.timeline.or(other.timeline);
         self.resources.extend(other.resources);
         self.usage.extend(other.usage);
+        self.usage.iter_mut().for_each(|usage| usage.filled = OnceLock::new());
         ensure_unique("resource", self.resources.iter())?;
         Ok(self)
     }
@@ -175,6 +172,7 @@ impl Demand {
         );
         let factor = 1.0 + growth;
         for usage in &mut self.usage {
+            usage.filled.take();
             usage.mean.iter_mut().for_each(|mean| *mean *= factor);
             usage.variance.iter_mut().for_each(|variance| *variance *= factor * factor);
             usage.samples.iter_mut().flatten().for_each(|x| *x = (f64::from(*x) * factor) as f32);
@@ -213,6 +211,56 @@ impl Demand {
         self.usage[resource].samples.as_ref().map(|all| &all[service * slots..][..slots])
     }
 
+    /// One service's series with its gaps filled. A resource with no history stays at its mean.
+    pub(crate) fn series(&self, resource: usize, service: usize) -> &[f32] {
+        let usage = &self.usage[resource];
+        let day = self.timeline.and_then(|timeline| timeline.day());
+        let fill = |i: usize| match self.samples(resource, i) {
+            Some(samples) => {
+                let gappy = samples.iter().fold(false, |gappy, x| gappy | x.is_nan());
+                gappy.then(|| gaps::fill(samples, day))
+            }
+            None => Some(vec![usage.mean[i] as f32; self.slots()].into()),
+        };
+        let filled = usage.filled.get_or_init(|| (0..self.services.len()).map(fill).collect());
+        filled[service].as_deref().or(self.samples(resource, service)).unwrap_or_default()
+    }
+
+    /// The summed series of some services.
+    pub(crate) fn load(
+        &self,
+        resource: usize,
+        services: impl IntoIterator<Item = usize>,
+    ) -> Vec<f64> {
+        let mut load = vec![0.0; self.slots()];
+        for service in services {
+            let series = self.series(resource, service);
+            load.iter_mut().zip(series).for_each(|(sum, &x)| *sum += f64::from(x));
+        }
+        load
+    }
+
+    pub(crate) fn has_history(&self, resource: usize) -> bool {
+        self.usage[resource].samples.is_some()
+    }
+
+    pub(crate) fn total_mean(&self, resource: usize) -> f64 {
+        self.mean(resource).iter().sum()
+    }
+
+    /// Every service's demand at a quantile: of its samples, or of its normal distribution.
+    pub(crate) fn quantiles(&self, resource: usize, share: f64) -> Vec<f64> {
+        let margin = crate::gauss::margin_for(1.0 - share);
+        let of = |i: usize| match self.samples(resource, i) {
+            Some(samples) => {
+                let present = samples.iter().filter(|x| !x.is_nan()).map(|&x| f64::from(x));
+                quantile(&mut present.collect::<Vec<_>>(), share)
+            }
+            None => self.mean(resource)[i] + margin * self.variance(resource)[i].sqrt(),
+        };
+        (0..self.services.len()).into_par_iter().map(of).collect()
+    }
+
     /// The number of slots; a summary counts as one.
     pub(crate) fn slots(&self) -> usize {
         self.timeline.map_or(1, |timeline| timeline.slots)
@@ -233,16 +281,21 @@ impl Demand {
     }
 
     /// The demand as it looks to someone who sees only these slots. A service with no sample
-    /// there is taken as idle.
-    pub(crate) fn window(&self, slots: &Range<usize>) -> Self {
+    /// there, or none in the slots `known`, is taken as idle.
+    pub(crate) fn window(&self, slots: &Range<usize>, known: &Range<usize>) -> Self {
         let cut = |usage: &Usage| {
-            let Some(all) = &usage.samples else { return usage.clone() };
+            let Some(all) = &usage.samples else {
+                return Usage { filled: OnceLock::new(), ..usage.clone() };
+            };
             let mut samples = Vec::with_capacity(self.services.len() * slots.len());
-            for series in all.chunks(self.slots()).map(|series| &series[slots.clone()]) {
-                if series.iter().all(|x| x.is_nan()) {
+            for series in all.chunks(self.slots()) {
+                if [slots, known]
+                    .iter()
+                    .any(|&part| series[part.clone()].iter().all(|x| x.is_nan()))
+                {
                     samples.resize(samples.len() + slots.len(), 0.0);
                 } else {
-                    samples.extend_from_slice(series);
+                    samples.extend_from_slice(&series[slots.clone()]);
                 }
             }
             Usage::measured(samples, slots.len())
@@ -260,6 +313,7 @@ impl Demand {
         let slots = self.slots();
         self.services.push(service.to_string());
         for (usage, &size) in self.usage.iter_mut().zip(size) {
+            usage.filled.take();
             usage.mean.push(size);
             usage.variance.push(0.0);
             if let Some(samples) = &mut usage.samples {

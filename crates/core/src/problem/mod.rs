@@ -1,20 +1,26 @@
 //! The question: demand, bins and rules, checked once.
 
 mod bin;
+mod blend;
 mod demand;
+mod gaps;
 mod rule;
 mod timeline;
 
+use std::ops::Range;
 use std::sync::Arc;
 
 pub use bin::Bin;
+pub(crate) use blend::Blend;
 pub use demand::Demand;
-pub(crate) use demand::{LARGEST, moments};
+pub(crate) use demand::LARGEST;
 use foldhash::HashSet;
 pub use rule::Rule;
 pub use timeline::Timeline;
 
 use crate::error::{Error, Result, ensure, listed};
+use crate::settings::{Model, Settings};
+use crate::statistics::highest;
 
 /// Services to place, the bins to place them on, and the rules to keep.
 ///
@@ -128,6 +134,95 @@ impl Problem {
     /// The bins.
     pub fn bins(&self) -> &[Bin] {
         &self.bins
+    }
+
+    /// The model that the settings ask for, or the one that suits the demand.
+    pub(crate) fn model(&self, settings: &Settings) -> Result<Model> {
+        ensure!(
+            settings.effort > 0.0 && settings.effort <= 1e6,
+            "effort must be above 0 and at most 1e6"
+        );
+        let has_history = self.demand.timeline().is_some();
+        ensure!(
+            has_history || settings.model != Some(Model::History),
+            "the history model needs a history, but the demand is a summary; use the normal model"
+        );
+        Ok(settings.model.unwrap_or(if has_history { Model::History } else { Model::Normal }))
+    }
+
+    pub(crate) fn service_count(&self) -> usize {
+        self.demand.services().len()
+    }
+
+    pub(crate) fn resources(&self) -> Range<usize> {
+        0..self.weights.len()
+    }
+
+    /// Every bin's usable capacity for a resource.
+    pub(crate) fn capacities(&self, resource: usize) -> Vec<f64> {
+        self.bins.iter().map(|bin| bin.usable(resource)).collect()
+    }
+
+    /// What one unit of each resource's overflow costs: 1 for a lone resource, and otherwise its
+    /// weight over its total mean demand.
+    pub(crate) fn overflow_weights(&self) -> Vec<f64> {
+        let weight = |r: usize| match self.demand.total_mean(r) {
+            _ if self.weights.len() == 1 => 1.0,
+            0.0 => self.weights[r],
+            total => self.weights[r] / total,
+        };
+        self.resources().map(weight).collect()
+    }
+
+    /// The problem as seen through some slots only, and as seen through later ones. A service
+    /// with no sample in the earlier slots is idle in both, since no plan could know of it.
+    pub(crate) fn split(&self, earlier: &Range<usize>, later: &Range<usize>) -> (Self, Self) {
+        let window =
+            |slots| Self { demand: Arc::new(self.demand.window(slots, earlier)), ..self.clone() };
+        (window(earlier), window(later))
+    }
+
+    pub(crate) fn with_bins(&self, bins: Vec<Bin>) -> Self {
+        Self { bins, ..self.clone() }
+    }
+
+    /// The services whose mean exceeds every bin in some resource.
+    pub(crate) fn oversized(&self) -> Vec<usize> {
+        let largest: Vec<_> = self.resources().map(|r| highest(self.capacities(r))).collect();
+        let exceeds =
+            |&service: &usize| self.resources().any(|r| self.demand.mean(r)[service] > largest[r]);
+        (0..self.service_count()).filter(exceeds).collect()
+    }
+
+    /// Checks a placement given by the user; `None` is a service that it leaves out.
+    pub(crate) fn ensure_placement(&self, bin_of: &[Option<usize>]) -> Result<()> {
+        ensure!(
+            bin_of.len() == self.service_count()
+                && bin_of.iter().flatten().all(|&bin| bin < self.bins.len()),
+            "a placement needs one entry for each of the {} services, each a bin index below {}",
+            self.service_count(),
+            self.bins.len()
+        );
+        Ok(())
+    }
+
+    /// A placement given by the user, which must leave out no service.
+    pub(crate) fn complete(&self, bin_of: &[Option<usize>]) -> Result<Vec<usize>> {
+        self.ensure_placement(bin_of)?;
+        let absent = self.demand.services().iter().zip(bin_of).filter(|(_, bin)| bin.is_none());
+        ensure!(
+            bin_of.iter().all(Option::is_some),
+            "the plan does not place {}; add them to it, or let `rebalance` place them",
+            listed(absent.map(|(name, _)| name))
+        );
+        Ok(bin_of.iter().flatten().copied().collect())
+    }
+
+    /// The services on each bin.
+    pub(crate) fn members(&self, bin_of: &[usize]) -> Vec<Vec<usize>> {
+        let mut members = vec![Vec::new(); self.bins.len()];
+        bin_of.iter().enumerate().for_each(|(service, &bin)| members[bin].push(service));
+        members
     }
 
     fn resource(&self, name: &str) -> Result<usize> {

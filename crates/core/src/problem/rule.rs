@@ -1,5 +1,7 @@
 //! What a user demands of one service's place.
 
+use super::Bin;
+
 /// The rules for one service: one row of a rules table.
 #[derive(Debug, Clone, Default, PartialEq)]
 #[non_exhaustive]
@@ -26,5 +28,12 @@ impl Rule {
     /// A rule that demands nothing yet.
     pub fn new(service: impl Into<String>) -> Self {
         Self { service: service.into(), ..Self::default() }
+    }
+
+    /// Whether the pin and the allow list let the service onto the bin.
+    pub(crate) fn permits(&self, bin: &Bin) -> bool {
+        let names = |place: &String| *place == bin.name || Some(place) == bin.zone.as_ref();
+        self.pin.as_ref().is_none_or(|pin| *pin == bin.name)
+            && (self.allow.is_empty() || self.allow.iter().any(names))
     }
 }

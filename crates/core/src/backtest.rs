@@ -1,0 +1,185 @@
+//! Plans on earlier history and replays on later history, for every method side by side.
+
+use std::ops::Range;
+
+use schemars::JsonSchema;
+use serde::Serialize;
+
+use crate::assess::{self, Assessor, Plan};
+use crate::bound;
+use crate::error::{Error, Result, ensure};
+use crate::pace::Pace;
+use crate::problem::{Problem, Timeline};
+use crate::rules::{Exceptions, Layout};
+use crate::settings::{Method, Model, Settings};
+use crate::solve::Planner;
+
+/// How a backtest divides the history. Each window plans on `train` slots and replays on the
+/// `test` slots that follow; the last window ends where the history does.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct BacktestOptions {
+    /// The slots to plan on; by default half of the history.
+    pub train: Option<usize>,
+    /// The slots to replay on; by default the rest, divided among the windows.
+    pub test: Option<usize>,
+    /// The number of windows; by default 3, or as many as fit if `test` is given.
+    pub windows: Option<usize>,
+    /// A placement of your own to replay beside the methods: each service's bin index.
+    pub plan: Option<Vec<Option<usize>>>,
+}
+
+/// What each method's plans cost on history that they had not seen.
+#[derive(Debug, Clone, Serialize, JsonSchema)]
+#[non_exhaustive]
+pub struct Backtest {
+    /// The last window's `auto` plan, replayed on that window. Its `cost`, `lower_bound` and
+    /// `balanced_mean_cost` are means over all the windows.
+    #[serde(flatten)]
+    pub plan: Plan,
+    /// The mean cost of one bin that holds all the capacity.
+    pub floor: f64,
+    /// Every method, from the best to the worst.
+    pub methods: Vec<MethodScore>,
+    /// The windows, in order of time.
+    pub windows: Vec<Window>,
+}
+
+/// One method's record in a backtest.
+#[derive(Debug, Clone, Serialize, JsonSchema)]
+#[non_exhaustive]
+pub struct MethodScore {
+    /// The method's name; `given` for the user's own plan.
+    pub method: String,
+    /// The mean of `costs`.
+    pub cost: f64,
+    /// The part of that above the floor.
+    pub avoidable: f64,
+    /// The cost in each window.
+    pub costs: Vec<f64>,
+}
+
+/// One round of planning and replaying.
+#[derive(Debug, Clone, Serialize, JsonSchema)]
+#[non_exhaustive]
+pub struct Window {
+    /// The slots planned on.
+    pub train: Timeline,
+    /// The slots replayed on.
+    pub test: Timeline,
+    /// The cost there of one bin that holds all the capacity.
+    pub floor: f64,
+}
+
+impl BacktestOptions {
+    fn ranges(&self, slots: usize) -> Result<Vec<(Range<usize>, Range<usize>)>> {
+        let train = self.train.unwrap_or(slots / 2);
+        let rest = slots.saturating_sub(train);
+        let count =
+            self.windows.unwrap_or(self.test.map_or(rest.min(3), |test| rest / test.max(1))).max(1);
+        let test = self.test.unwrap_or(rest / count);
+        ensure!(
+            train >= 2
+                && test >= 1
+                && self.windows != Some(0)
+                && count.saturating_mul(test) <= rest,
+            "a history of {slots} slots cannot hold {train} to plan on (at least 2) and then {count} windows of {test} \
+             to replay on (at least 1); give more history, or shorter or fewer windows"
+        );
+        let starts = (1..=count).rev().map(|back| slots - back * test);
+        Ok(starts.map(|start| (start - train..start, start..start + test)).collect())
+    }
+}
+
+/// Shows, on your own history, what each method would have cost.
+///
+/// ```
+/// use stochpack_core::{BacktestOptions, Bin, Demand, Problem, Settings, Timeline, backtest};
+///
+/// // Two services are busy by day and two by night.
+/// let busy = |service: usize, slot: usize| if (slot / 12 + service) % 2 == 0 { 8.0 } else { 1.0 };
+/// let samples = (0..4 * 144).map(|cell| busy(cell / 144, cell % 144)).collect();
+/// let names = ["a", "b", "c", "d"].map(String::from).to_vec();
+/// let demand = Demand::history("cpu", names, Timeline::timed(0.0, 3600.0, 144), samples)?;
+/// let problem = Problem::new(demand, Bin::equal(2, &[10.0]))?;
+/// let result = backtest(&problem, &BacktestOptions::default(), &Settings::default())?;
+/// assert_eq!((result.plan.cost, result.plan.balanced_mean_cost), (0.0, 6.0));
+/// # Ok::<(), stochpack_core::Error>(())
+/// ```
+pub fn backtest(
+    problem: &Problem,
+    options: &BacktestOptions,
+    settings: &Settings,
+) -> Result<Backtest> {
+    let no_history =
+        || Error::Invalid("a backtest needs a history, but the demand is a summary".into());
+    let timeline = problem.demand.timeline().ok_or_else(no_history)?;
+    let planner = Planner::new(problem, settings)?;
+    let given = options.plan.as_deref().map(|plan| problem.complete(plan)).transpose()?;
+    let ranges = options.ranges(timeline.slots)?;
+    let pace = Pace::new(settings);
+    let objective = settings.objective;
+
+    let names =
+        Method::ALL.iter().map(Method::to_string).chain(given.iter().map(|_| "given".into()));
+    let mut methods: Vec<_> = names
+        .map(|method| MethodScore { method, cost: 0.0, avoidable: 0.0, costs: Vec::new() })
+        .collect();
+    let (mut windows, mut bounds, mut last) = (Vec::new(), Vec::new(), None);
+    for (number, (train, test)) in ranges.iter().enumerate() {
+        let (earlier, later) = problem.split(train, test);
+        let layout = Layout::new(&earlier, &Exceptions::default())?;
+        let solve = |&method: &Method| {
+            Ok(layout.by_service(&planner.solve(
+                &layout,
+                method,
+                &pace.step(number, ranges.len()),
+            )?))
+        };
+        let mut plans = Method::ALL
+            .iter()
+            .map(solve)
+            .chain(given.clone().map(Ok))
+            .collect::<Result<Vec<_>>>()?;
+        for (score, bin_of) in methods.iter_mut().zip(&plans) {
+            score.costs.push(assess::cost(&later, Model::History, objective, bin_of).value());
+        }
+        let floor = bound::pooled(&later, objective).value();
+        windows.push(Window { train: timeline.window(train), test: timeline.window(test), floor });
+        let plan = Assessor::new(&later, Model::History, objective).plan(
+            plans.swap_remove(0),
+            Some(Method::Auto),
+            Some(pace.stopped()),
+        );
+        bounds.extend(plan.lower_bound);
+        last = Some(plan);
+    }
+
+    let mean = |values: &[f64]| values.iter().sum::<f64>() / values.len() as f64;
+    let floor = mean(&windows.iter().map(|window| window.floor).collect::<Vec<_>>());
+    for score in &mut methods {
+        score.cost = mean(&score.costs);
+        score.avoidable = (score.cost - floor).max(0.0);
+    }
+    let cost_of = |method: Method| {
+        methods
+            .iter()
+            .find(|score| score.method == method.to_string())
+            .map_or(0.0, |score| score.cost)
+    };
+    let (cost, lower_bound) = (cost_of(Method::Auto), mean(&bounds));
+    let (warnings, coverage) = assess::survey(problem, planner.model);
+    let plan = Plan {
+        model: planner.model,
+        cost,
+        log10_cost: (cost > 0.0).then(|| cost.log10()),
+        lower_bound: Some(lower_bound),
+        gap: Some(if cost > 0.0 { 1.0 - lower_bound / cost } else { 0.0 }),
+        balanced_mean_cost: cost_of(Method::BalancedMean),
+        warnings,
+        coverage,
+        ..last.ok_or_else(no_history)?
+    };
+    methods.sort_by(|a, b| a.cost.total_cmp(&b.cost));
+    Ok(Backtest { plan, floor, methods, windows })
+}

@@ -1,0 +1,211 @@
+//! A tighter bound for means that are all multiples of one amount, as when they are equal.
+//!
+//! A bin then holds a whole number of those quanta, which the fractional optimum ignores. This
+//! relaxation keeps that and gives up only which services make up a bin's variance. It asks how
+//! many bins hold each number of quanta at each ratio of variance to quanta. Mixing services can
+//! only even out their ratios, so the bins' ratios must be less spread than the services' in the
+//! convex order. On a grid of ratios that is a small mixed-integer programme, and its bound after
+//! any number of nodes is a bound on every plan.
+
+use microlp::{ComparisonOp, OptimizationDirection, SolveOptions};
+
+use crate::cost::Cost;
+use crate::problem::Problem;
+use crate::settings::Objective;
+use crate::statistics::highest;
+
+const KNOTS: usize = 96;
+/// The most pairs of a capacity and a number of quanta.
+const MOST_KINDS: usize = 120;
+const MOST_NODES: u64 = 24;
+
+/// `None` if the means have no useful quantum. `known` is a bound already, and `plan` a plan's cost.
+pub(super) fn bound(
+    problem: &Problem,
+    objective: Objective,
+    known: Cost,
+    plan: Cost,
+) -> Option<Cost> {
+    // Below one half no bin's mean exceeds its capacity, and so variance never lowers its risk.
+    if objective != Objective::Overflow && plan.value() >= 0.5 {
+        return None;
+    }
+    let limit = if objective == Objective::Overflow {
+        plan
+    } else {
+        Cost::plain(-(-plan.value()).ln_1p()).max(plan)
+    };
+    let lattice = Lattice::new(problem, objective, limit.value())?;
+    if objective != Objective::Worst {
+        let share = lattice.least(|kind| lattice.lowered_costs(kind, limit), MOST_NODES)?;
+        return Some(objective.cost_of_terms(limit.times((share - 1e-5).max(0.0))));
+    }
+    // Bisect on a risk that no bin may exceed, charging 1 for each bin that must.
+    let (mut low, mut high) = (known.ln().max(plan.ln() - 20.0), plan.ln());
+    let mut proven = None;
+    for _ in 0..4 {
+        let middle = 0.5 * (low + high);
+        let charges = |kind: Kind| {
+            let too_risky = |knot: usize| {
+                objective
+                    .cost_of_terms(lattice.term(kind, lattice.knots[knot.saturating_sub(1)]))
+                    .ln()
+                    > middle
+            };
+            (0..KNOTS).map(|knot| f64::from(too_risky(knot))).collect()
+        };
+        if lattice.least(charges, MOST_NODES / 3)? > 1e-3 {
+            (low, proven) = (middle, Some(Cost::from_ln(middle)));
+        } else {
+            high = middle;
+        }
+    }
+    proven
+}
+
+/// A bin's capacity and the quanta on it.
+#[derive(Clone, Copy)]
+struct Kind {
+    capacity: f64,
+    quanta: f64,
+}
+
+struct Lattice {
+    objective: Objective,
+    quantum: f64,
+    /// Ratios of variance to quanta, ascending from zero.
+    knots: Vec<f64>,
+    /// The services' quanta, each divided between the two knots around its ratio.
+    mass: Vec<f64>,
+    /// For each capacity, its number of bins and its kinds.
+    classes: Vec<(usize, Vec<Kind>)>,
+}
+
+impl Lattice {
+    fn new(problem: &Problem, objective: Objective, most_overflow: f64) -> Option<Self> {
+        let mut capacities = problem.capacities(0);
+        capacities.sort_by(f64::total_cmp);
+        let services = || {
+            problem
+                .demand
+                .mean(0)
+                .iter()
+                .zip(problem.demand.variance(0))
+                .filter(|(mean, _)| **mean > 0.0)
+        };
+        let quantum =
+            quantum(services().map(|(&mean, _)| mean), capacities.last()? / MOST_KINDS as f64)?;
+        let slack = if objective == Objective::Overflow { most_overflow } else { 0.0 };
+        let mut classes = Vec::new();
+        let mut kinds = 0;
+        for equal in capacities.chunk_by(|a, b| a == b) {
+            let most = ((equal[0] + slack) / quantum * (1.0 + 1e-9)) as usize;
+            kinds = most.saturating_add(kinds);
+            if kinds > MOST_KINDS {
+                return None;
+            }
+            classes.push((
+                equal.len(),
+                (1..=most)
+                    .map(|quanta| Kind { capacity: equal[0], quanta: quanta as f64 })
+                    .collect(),
+            ));
+        }
+        let ratios =
+            || services().map(|(mean, variance)| (mean / quantum, variance * quantum / mean));
+        let top = Some(highest(ratios().map(|(_, ratio)| ratio))).filter(|&top| top > 0.0)?;
+        let knot =
+            |at: usize| top * (8.0 * at as f64 / (KNOTS - 1) as f64).exp_m1() / 8f64.exp_m1();
+        let knots: Vec<_> = (0..KNOTS).map(knot).collect();
+        let mut mass = vec![0.0; KNOTS];
+        for (quanta, ratio) in ratios() {
+            let above = knots.partition_point(|&knot| knot <= ratio).min(KNOTS - 1);
+            let share = (ratio - knots[above - 1]) / (knots[above] - knots[above - 1]);
+            mass[above] += quanta * share;
+            mass[above - 1] += quanta * (1.0 - share);
+        }
+        Some(Self { objective, quantum, knots, mass, classes })
+    }
+
+    fn term(&self, kind: Kind, ratio: f64) -> Cost {
+        self.objective.normal_term(
+            kind.quanta * self.quantum * (1.0 - 1e-12),
+            kind.quanta * ratio,
+            kind.capacity,
+        )
+    }
+
+    /// Costs at the knots, in units of `unit`, lowered until the lines between them stay below
+    /// the true cost. That cost rises with the ratio, so checking a staircase is enough.
+    fn lowered_costs(&self, kind: Kind, unit: Cost) -> Vec<f64> {
+        const STEPS: u32 = 48;
+        let cost = |ratio: f64| self.term(kind, ratio).relative_to(unit.ln()).min(2.0);
+        let exact: Vec<_> = self.knots.iter().map(|&knot| cost(knot)).collect();
+        let mut lowered = exact.clone();
+        for cell in (1..KNOTS).filter(|&cell| exact[cell] > exact[cell - 1]) {
+            let along = |values: &[f64], step: u32| {
+                values[cell - 1]
+                    + (values[cell] - values[cell - 1]) * f64::from(step) / f64::from(STEPS)
+            };
+            let excess = if exact[cell] < 1e-7 {
+                exact[cell]
+            } else {
+                highest(
+                    (0..STEPS).map(|step| along(&exact, step + 1) - cost(along(&self.knots, step))),
+                )
+            };
+            for knot in [cell - 1, cell] {
+                lowered[knot] = lowered[knot].min(exact[knot] - excess);
+            }
+        }
+        lowered
+    }
+
+    /// A bound on the least total when a bin of each kind has these costs at the knots.
+    fn least(&self, costs: impl Fn(Kind) -> Vec<f64>, nodes: u64) -> Option<f64> {
+        let mut programme = microlp::Problem::new(OptimizationDirection::Minimize);
+        let mut balance = vec![Vec::new(); KNOTS];
+        for (bins, kinds) in &self.classes {
+            let mut used = Vec::new();
+            for &kind in kinds {
+                let count = programme.add_integer_var(0.0, (0, i32::try_from(*bins).ok()?));
+                let mut shares = vec![(count, -1.0)];
+                for (knot, cost) in costs(kind).into_iter().enumerate() {
+                    let share = programme.add_var(cost, (0.0, f64::INFINITY));
+                    shares.push((share, 1.0));
+                    balance[knot].push((share, kind.quanta));
+                }
+                programme.add_constraint(shares, ComparisonOp::Eq, 0.0);
+                used.push((count, 1.0));
+            }
+            programme.add_constraint(used, ComparisonOp::Le, *bins as f64);
+        }
+        // Evening out: mass from the two neighbours of a knot meets at it, keeping its mean.
+        for knot in 1..KNOTS - 1 {
+            let mixed = programme.add_var(0.0, (0.0, f64::INFINITY));
+            let from_above = (self.knots[knot] - self.knots[knot - 1])
+                / (self.knots[knot + 1] - self.knots[knot - 1]);
+            balance[knot - 1].push((mixed, 1.0 - from_above));
+            balance[knot].push((mixed, -1.0));
+            balance[knot + 1].push((mixed, from_above));
+        }
+        for (terms, &mass) in balance.into_iter().zip(&self.mass) {
+            programme.add_constraint(terms, ComparisonOp::Eq, mass);
+        }
+        let mut options = SolveOptions::default();
+        options.node_limit = Some(nodes);
+        programme.solve_with(options).ok()?.stats().best_bound
+    }
+}
+
+/// The largest amount that divides every mean, if it is at least `smallest`.
+fn quantum(means: impl Iterator<Item = f64> + Clone, smallest: f64) -> Option<f64> {
+    let least = means.clone().reduce(f64::min)?;
+    let divides = |quantum: &f64| {
+        means.clone().map(|mean| mean / quantum).all(|x| (x - x.round()).abs() <= 1e-13 * x)
+    };
+    (1..=16)
+        .map(|parts| least / f64::from(parts))
+        .take_while(|&quantum| quantum >= smallest)
+        .find(divides)
+}

@@ -1,0 +1,216 @@
+//! How much capacity to book on each bin, at a price or within a budget.
+//!
+//! For a given placement the best booking leaves every bin, within its limits, with the same
+//! overflow probability: at a price, that is the price of capacity over the price of overflow.
+//! Placing and booking then take turns. The paper shows that unequal capacities beat equal ones,
+//! so one start fills the largest bins to their limits and leaves the others at their least.
+
+use super::{Answer, Sized, Sizer};
+use crate::assess::{Gauge, Load};
+use crate::error::{Error, Result};
+use crate::pace::Pace;
+use crate::problem::{Bin, Problem};
+use crate::statistics::ascending;
+use crate::words::number;
+
+const TURNS: usize = 3;
+
+pub(super) fn cheapest(
+    sizer: &Sizer,
+    capacity_price: &[f64],
+    overflow_price: &[f64],
+    pace: &Pace,
+) -> Result<Answer> {
+    let mut problem = sizer.problem.clone();
+    problem.weights =
+        problem.resources().map(|r| overflow_price[r] * problem.demand.total_mean(r)).collect();
+    let probability = |r: usize| (capacity_price[r] / overflow_price[r]).clamp(0.0, 1.0).min(1.0);
+    let pooled = Gauge::alone(
+        &problem,
+        sizer.planner.model,
+        &(0..problem.service_count()).collect::<Vec<_>>(),
+    );
+    let pooled_need = |r: usize| {
+        pooled[r].capacity_for(probability(r).min(0.5))
+            + problem.bins.iter().map(|bin| bin.reserve[r]).sum::<f64>()
+    };
+    let totals =
+        |margin: f64| problem.resources().map(|r| margin * pooled_need(r)).collect::<Vec<_>>();
+    let limits = problem.bins.clone();
+    let starts = vec![
+        unequal(&problem, &totals(1.02)),
+        unequal(&problem, &totals(1.2)),
+        proportional(&problem, &totals(1.1)),
+        limits,
+    ];
+    let price = |sized: &Sized| {
+        let gauge = Gauge::new(&sized.problem, sizer.planner.model, &sized.bin_of);
+        let of_bin = |(reading, bin): (&crate::assess::Reading, &Bin)| -> f64 {
+            let of = |r: usize| {
+                capacity_price[r] * bin.capacity[r]
+                    + overflow_price[r] * reading.loads[r].overflow(bin.usable(r)).value()
+            };
+            problem.resources().map(of).sum()
+        };
+        gauge.bins.iter().zip(&sized.problem.bins).map(of_bin).sum::<f64>()
+    };
+    let sized =
+        alternate(sizer, &problem, starts, |books, r| books.at(probability(r)), price, pace)?;
+    let total_price = Some(price(&sized));
+    let problem = sizer.problem.with_bins(sized.problem.bins);
+    Ok(Answer { total_price, ..Sized { problem, bin_of: sized.bin_of }.into() })
+}
+
+pub(super) fn divide(sizer: &Sizer, budget: &[f64], pace: &Pace) -> Result<Answer> {
+    let problem = sizer.problem;
+    for (r, &budget) in budget.iter().enumerate() {
+        let least: f64 = problem.bins.iter().map(|bin| floor(bin, r)).sum();
+        if least > budget * (1.0 + 1e-12) {
+            let (name, least, budget) =
+                (&problem.demand.resources()[r], number(least), number(budget));
+            return Err(Error::Impossible(format!(
+                "the bins' least capacities add up to {least} {name}, above the budget of {budget}; raise it"
+            )));
+        }
+    }
+    let starts = vec![unequal(problem, budget), proportional(problem, budget)];
+    let overflow = |sized: &Sized| {
+        crate::assess::cost(
+            &sized.problem,
+            sizer.planner.model,
+            sizer.planner.objective,
+            &sized.bin_of,
+        )
+        .ln()
+    };
+    Ok(alternate(sizer, problem, starts, |books, r| books.within(budget[r]), overflow, pace)?
+        .into())
+}
+
+fn floor(bin: &Bin, resource: usize) -> f64 {
+    bin.min_capacity[resource].max(bin.reserve[resource])
+}
+
+/// The bins with these capacities, given by resource and then by bin.
+fn booked(problem: &Problem, amounts: impl Fn(usize) -> Vec<f64>) -> Vec<Bin> {
+    let amounts: Vec<_> = problem.resources().map(amounts).collect();
+    let book = |(at, bin): (usize, &Bin)| Bin {
+        capacity: amounts.iter().map(|amounts| amounts[at]).collect(),
+        ..bin.clone()
+    };
+    problem.bins.iter().enumerate().map(book).collect()
+}
+
+/// Every bin at its least, and the rest of each total given to the largest bins in turn.
+fn unequal(problem: &Problem, totals: &[f64]) -> Vec<Bin> {
+    let order = ascending(problem.bins.iter().map(|bin| -bin.usable(0)));
+    booked(problem, |r| {
+        let mut amounts: Vec<_> = problem.bins.iter().map(|bin| floor(bin, r)).collect();
+        let mut left = totals[r] - amounts.iter().sum::<f64>();
+        for &bin in &order {
+            let more = left.clamp(0.0, problem.bins[bin].capacity[r] - amounts[bin]);
+            amounts[bin] += more;
+            left -= more;
+        }
+        amounts
+    })
+}
+
+fn proportional(problem: &Problem, totals: &[f64]) -> Vec<Bin> {
+    let limits = |r: usize| {
+        (
+            problem.bins.iter().map(|bin| floor(bin, r)).collect(),
+            problem.bins.iter().map(|bin| bin.capacity[r]).collect(),
+        )
+    };
+    booked(problem, |r| between(limits(r), totals[r]))
+}
+
+/// The point on the line between two bookings whose sum is nearest to `total`.
+fn between((low, high): (Vec<f64>, Vec<f64>), total: f64) -> Vec<f64> {
+    let [least, most] = [&low, &high].map(|amounts| amounts.iter().sum::<f64>());
+    let share = if most > least { ((total - least) / (most - least)).clamp(0.0, 1.0) } else { 0.0 };
+    low.iter().zip(high).map(|(low, high)| (low + share * (high - low)).min(high)).collect()
+}
+
+/// One resource's loads under a placement, with what each bin may book.
+struct Books<'a> {
+    /// Load, reserve, least and most.
+    bins: Vec<(&'a Load, f64, f64, f64)>,
+}
+
+impl Books<'_> {
+    /// Each bin's booking for an overflow probability.
+    fn at(&self, probability: f64) -> Vec<f64> {
+        let book = |&(load, reserve, least, most): &(&Load, f64, f64, f64)| {
+            let wanted =
+                if probability < 1.0 { load.capacity_for(probability) + reserve } else { 0.0 };
+            wanted.max(least).min(most)
+        };
+        self.bins.iter().map(book).collect()
+    }
+
+    /// The bookings with one probability for all that use up a budget.
+    fn within(&self, budget: f64) -> Vec<f64> {
+        let (mut generous, mut tight) = (-700.0, 0.0);
+        let mut bookings = (self.at(1.0), self.bins.iter().map(|bin| bin.3).collect());
+        for _ in 0..60 {
+            let middle = 0.5 * (generous + tight);
+            let amounts = self.at(f64::exp(middle));
+            if amounts.iter().sum::<f64>() <= budget {
+                (tight, bookings.0) = (middle, amounts);
+            } else {
+                (generous, bookings.1) = (middle, amounts);
+            }
+        }
+        between(bookings, budget)
+    }
+}
+
+/// From each start, places and books in turn. Returns the result that scores lowest.
+fn alternate(
+    sizer: &Sizer,
+    problem: &Problem,
+    starts: Vec<Vec<Bin>>,
+    book: impl Fn(&Books, usize) -> Vec<f64>,
+    score: impl Fn(&Sized) -> f64,
+    pace: &Pace,
+) -> Result<Sized> {
+    let turn = |bins: Vec<Bin>, hint: Option<&[usize]>, pace: &Pace| -> Result<Sized> {
+        let bin_of = sizer.plan(problem.with_bins(bins), hint, 0.2, pace)?.0.bin_of;
+        let gauge = Gauge::new(problem, sizer.planner.model, &bin_of);
+        let bins = booked(problem, |r| {
+            let limits = gauge.bins.iter().zip(&problem.bins).map(|(reading, bin)| {
+                let hard = if problem.hard[r] {
+                    Load::peak(problem, r, &reading.services) + bin.reserve[r]
+                } else {
+                    0.0
+                };
+                (&reading.loads[r], bin.reserve[r], floor(bin, r).max(hard), bin.capacity[r])
+            });
+            book(&Books { bins: limits.collect() }, r)
+        });
+        Ok(Sized { problem: problem.with_bins(bins), bin_of })
+    };
+    let count = starts.len();
+    let run = |(number, start): (usize, Vec<Bin>)| -> Result<(f64, Sized)> {
+        let pace = pace.step(number, count);
+        let first = turn(start, None, &pace.step(0, TURNS))?;
+        let mut best = (score(&first), first);
+        for number in 1..TURNS {
+            match turn(best.1.problem.bins.clone(), Some(&best.1.bin_of), &pace.step(number, TURNS))
+                .map(|next| (score(&next), next))
+            {
+                Ok(next) if next.0 < best.0 => best = next,
+                _ => break,
+            }
+        }
+        Ok(best)
+    };
+    let lower = |best: Result<(f64, Sized)>, next: Result<(f64, Sized)>| match (best, next) {
+        (Ok(best), Ok(next)) => Ok(if next.0 < best.0 { next } else { best }),
+        (best, next) => best.or(next),
+    };
+    let no_start = Err(Error::NoneFound("no booking keeps the rules".into()));
+    Ok(starts.into_iter().enumerate().map(run).fold(no_start, lower)?.1)
+}

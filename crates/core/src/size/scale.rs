@@ -1,0 +1,100 @@
+//! The least multiple of the given bins that meets a risk.
+
+use super::{Answer, Sized, Sizer};
+use crate::assess::{Gauge, Load, probability};
+use crate::error::{Error, Result};
+use crate::pace::Pace;
+use crate::problem::{Bin, Problem};
+use crate::settings::Model;
+use crate::statistics::highest;
+use crate::words::percent;
+
+/// Each round plans for bins this much below the best so far, so that hard limits tighten too.
+const CUTS: [f64; 6] = [0.0, 0.08, 0.03, 0.01, 0.003, 0.0];
+
+pub(super) fn least(sizer: &Sizer, risk: f64, survive: bool, pace: &Pace) -> Result<Answer> {
+    let (problem, model) = (sizer.problem, sizer.planner.model);
+    let try_at =
+        |scale: f64, hint: Option<&[usize]>, pace: &Pace| -> Result<(f64, f64, Vec<usize>)> {
+            let (sized, _) = sizer.plan(scaled(problem, scale), hint, 0.3, pace)?;
+            let measure = |bin_of: &[usize]| needed(problem, model, bin_of, risk);
+            let after_loss =
+                if survive { sizer.worst_after_loss(&sized, pace, measure)? } else { 0.0 };
+            Ok((measure(&sized.bin_of).max(after_loss), scale, sized.bin_of))
+        };
+    // Hard limits may rule out the given bins, so start from whatever multiple they allow.
+    let mut best = try_at(1.0, None, &pace.step(0, CUTS.len() + 1));
+    for doubling in (1..40).take_while(|_| problem.hard.contains(&true)) {
+        if best.is_err() {
+            best = try_at(2f64.powi(doubling), None, &pace.step(0, CUTS.len() + 1)).or(best);
+        }
+    }
+    let mut best = best?;
+    if !best.0.is_finite() {
+        return Err(Error::NoneFound(format!(
+            "no multiple of these bins meets a risk of {}; give every bin some capacity, or accept more risk",
+            percent(risk)
+        )));
+    }
+    for (round, cut) in CUTS.into_iter().enumerate() {
+        let pace = pace.step(round + 1, CUTS.len() + 1);
+        for _ in (0..8).take_while(|_| !pace.is_over()) {
+            let Ok(found) = try_at(best.0 * (1.0 - cut), Some(&best.2), &pace) else { break };
+            let worthwhile = found.0 < best.0 * (1.0 - cut.max(0.003));
+            if found.0 < best.0 {
+                best = found;
+            }
+            if !worthwhile {
+                break;
+            }
+        }
+    }
+    let (scale, planned_at, bin_of) = best;
+    let sized = Sized { problem: scaled(problem, scale), bin_of };
+    // The services of a lost bin go where they went when `scale` was measured.
+    let planned = Sized { problem: scaled(problem, planned_at), ..sized.clone() };
+    let measure = |bin_of: &[usize]| sizer.risk(&sized.problem, bin_of);
+    let risk_after_loss =
+        survive.then(|| sizer.worst_after_loss(&planned, pace, measure)).transpose()?;
+    Ok(Answer { scale: Some(scale), risk_after_loss, ..sized.into() })
+}
+
+/// The problem with every usable capacity multiplied. Reserves stay as they are.
+fn scaled(problem: &Problem, scale: f64) -> Problem {
+    let bin = |bin: &Bin| Bin {
+        capacity: problem.resources().map(|r| bin.usable(r) * scale + bin.reserve[r]).collect(),
+        ..bin.clone()
+    };
+    problem.with_bins(problem.bins.iter().map(bin).collect())
+}
+
+/// The highest overflow probability of a bin at a multiple of its capacity.
+pub(super) fn risk_at(problem: &Problem, gauge: &Gauge, scale: f64) -> f64 {
+    highest(
+        gauge
+            .bins
+            .iter()
+            .zip(&problem.bins)
+            .map(|(reading, bin)| probability(&reading.loads, |r| scale * bin.usable(r)).value()),
+    )
+}
+
+/// The least multiple of the bins at which a placement meets the risk and the hard limits.
+pub(super) fn needed(problem: &Problem, model: Model, bin_of: &[usize], risk: f64) -> f64 {
+    let gauge = Gauge::new(problem, model, bin_of);
+    // No resource may use more than the whole risk; if none uses more than its share, that is enough.
+    let [mut low, mut high] = [risk, risk / problem.resources().len() as f64].map(|risk| {
+        highest(gauge.bins.iter().zip(&problem.bins).flat_map(|(reading, bin)| {
+            problem.resources().map(move |r| {
+                let peak =
+                    if problem.hard[r] { Load::peak(problem, r, &reading.services) } else { 0.0 };
+                reading.loads[r].capacity_for(risk).max(peak) / bin.usable(r)
+            })
+        }))
+    });
+    while high.is_finite() && high - low > 1e-7 * high {
+        let middle = 0.5 * (low + high);
+        *(if risk_at(problem, &gauge, middle) <= risk { &mut high } else { &mut low }) = middle;
+    }
+    high * (1.0 + 1e-9)
+}

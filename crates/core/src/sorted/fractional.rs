@@ -1,0 +1,145 @@
+//! The fractional optimum: the best cuts of the sorted path when a service may be divided.
+//!
+//! For `worst` every bin has the same Δ, found by bisection. That point is close to the optimum of
+//! the other objectives, and is refined by a table over a few candidates around each cut whose
+//! spacing shrinks. All cuts move at once, and kinks, empty bins and bins without variance need no
+//! special care. The problem is not convex, so small ones are refined from several starts.
+
+use super::NormalCost;
+use super::path::Path;
+use super::table::{Cut, Scan, best_split};
+use crate::settings::Objective;
+
+const EVERY: Scan = Scan::Every { limit: f64::INFINITY };
+/// Up to this many bins, further starts are cheap enough to try.
+const FEW_BINS: usize = 16;
+
+/// Where each bin ends when all keep the same, highest possible Δ. Without spare capacity, the
+/// bins share the mean in proportion to their capacity.
+pub(super) fn equal_margin(path: &Path) -> Vec<f64> {
+    let fill = |scale: f64, margin: f64| -> Vec<f64> {
+        let reach = |end: &mut f64, capacity: &f64| {
+            *end = path.reach(*end, capacity * scale, margin);
+            Some(*end)
+        };
+        path.capacities.iter().scan(0.0, reach).collect()
+    };
+    let (total, spare, last) = (path.total(), path.spare(), path.capacities.len() - 1);
+    let mut ends = if spare <= 0.0 || total.variance == 0.0 {
+        fill((total.mean / (total.mean + spare)).min(1e300), 0.0)
+    } else {
+        let (mut low, mut high) = (0.0, (spare / total.variance.sqrt()).min(1e300));
+        for _ in 0..56 {
+            let middle = 0.5 * (low + high);
+            let fits = fill(1.0, middle)[last] >= path.len() as f64;
+            *(if fits { &mut low } else { &mut high }) = middle;
+        }
+        fill(1.0, low)
+    };
+    ends[last] = path.len() as f64;
+    ends
+}
+
+/// The logarithm of the least total of terms. The path must have spare capacity. `even` is its
+/// [`equal_margin`].
+pub(super) fn optimum(cost: &NormalCost, even: &[f64]) -> f64 {
+    let path = cost.path;
+    if cost.objective == Objective::Worst {
+        // Rounding in one nearly empty bin must not raise the bound, so take Δ from the totals.
+        let starts = std::iter::once(&0.0).chain(even);
+        let stretches = starts.zip(even).map(|(&from, &to)| path.at(to).since(path.at(from)));
+        let (mut spare, mut deviations) = (0.0, 0.0);
+        for ((mean, variance), capacity) in stretches.zip(&path.capacities) {
+            spare += capacity - mean;
+            deviations += variance.sqrt();
+        }
+        return cost.objective.normal_term(0.0, deviations * deviations, spare.max(0.0)).ln();
+    }
+    let ruler = Ruler::new(path);
+    let on_ruler = |positions: &[f64]| positions.iter().map(|&at| ruler.measure(at)).collect();
+    let mut least = ruler.refine(cost, on_ruler(even));
+    if path.capacities.len() <= FEW_BINS {
+        let whole: Vec<_> =
+            super::banded_split(cost, even).1.iter().map(|&end| end as f64).collect();
+        least = least.min(ruler.refine(cost, on_ruler(&whole)));
+        least = least.min(ruler.refine(cost, ruler.coarse_optimum(cost)));
+    }
+    least
+}
+
+/// Measures the path by mean, so that equal shifts of both its ends leave a bin about as full.
+/// A service with no mean is given a length by its variance.
+struct Ruler<'a> {
+    path: &'a Path,
+    marks: Vec<f64>,
+}
+
+impl<'a> Ruler<'a> {
+    fn new(path: &'a Path) -> Self {
+        let per_variance = path.total().variance.sqrt().recip().min(1e300);
+        let mut extra = 0.0;
+        let mut marks = vec![0.0];
+        marks.extend(path.points.windows(2).map(|pair| {
+            let (mean, variance) = pair[1].since(pair[0]);
+            extra += (0.01 * variance * per_variance - mean).max(0.0);
+            pair[1].mean + extra
+        }));
+        Self { path, marks }
+    }
+
+    fn length(&self) -> f64 {
+        self.marks[self.path.len()]
+    }
+
+    fn measure(&self, position: f64) -> f64 {
+        let whole = (position as usize).min(self.path.len() - 1);
+        self.marks[whole] + (position - whole as f64) * (self.marks[whole + 1] - self.marks[whole])
+    }
+
+    fn cut(&self, position: f64) -> Cut {
+        let position = position.clamp(0.0, self.length());
+        let next = self.marks.partition_point(|&mark| mark <= position);
+        let points = &self.path.points;
+        let point = self.marks.get(next).map_or(self.path.total(), |after| {
+            let before = self.marks[next - 1];
+            points[next - 1].towards(points[next], (position - before) / (after - before))
+        });
+        Cut { position, point }
+    }
+
+    fn solve(&self, cost: &NormalCost, mut rows: Vec<Vec<Cut>>) -> (f64, Vec<f64>) {
+        rows.pop();
+        rows.push(vec![self.cut(self.length())]);
+        let (total, cuts) = best_split(cost, &rows, EVERY);
+        (total, cuts.iter().map(|cut| cut.position).collect())
+    }
+
+    fn coarse_optimum(&self, cost: &NormalCost) -> Vec<f64> {
+        let grid = (0..=48).map(|step| self.cut(self.length() * f64::from(step) / 48.0));
+        self.solve(cost, vec![grid.collect(); self.path.capacities.len()]).1
+    }
+
+    fn refine(&self, cost: &NormalCost, mut ends: Vec<f64>) -> f64 {
+        let bins = ends.len();
+        let (reach, finest) = if bins <= 4 * FEW_BINS { (2, 1e-14) } else { (1, 1e-7) };
+        let widest = self.path.spare().clamp(1e-3 * self.length(), self.length()) / bins as f64;
+        let mut spacing = widest / 4.0;
+        let mut least = f64::INFINITY;
+        for _ in 0..5000 {
+            let around = |&end: &f64| {
+                (-reach..=reach).map(|step| self.cut(end + f64::from(step) * spacing)).collect()
+            };
+            let (total, moved) = self.solve(cost, ends.iter().map(around).collect());
+            if total < least - finest * 0.1 {
+                ends = moved;
+            } else {
+                spacing /= 2.0;
+            }
+            least = least.min(total);
+            if spacing <= finest * widest || least == f64::NEG_INFINITY {
+                break;
+            }
+        }
+        least
+    }
+}

@@ -1,0 +1,104 @@
+//! The paper's double sort: services by variance over mean, bins by capacity.
+
+use crate::statistics::ascending;
+
+/// A running total of mean and variance.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Point {
+    pub mean: f64,
+    pub variance: f64,
+}
+
+impl Point {
+    /// The mean and the variance of the stretch from an earlier point to this one.
+    #[inline]
+    pub fn since(self, earlier: Self) -> (f64, f64) {
+        ((self.mean - earlier.mean).max(0.0), (self.variance - earlier.variance).max(0.0))
+    }
+
+    pub fn towards(self, next: Self, share: f64) -> Self {
+        Self {
+            mean: self.mean + share * (next.mean - self.mean),
+            variance: self.variance + share * (next.variance - self.variance),
+        }
+    }
+}
+
+/// The bottom sorted path, and the bins in the order in which they take stretches of it.
+pub(crate) struct Path {
+    services: Vec<usize>,
+    bins: Vec<usize>,
+    /// `points[i]` is the total of the first `i` sorted services.
+    pub points: Vec<Point>,
+    /// From the smallest to the largest.
+    pub capacities: Vec<f64>,
+}
+
+impl Path {
+    pub fn new(mean: &[f64], variance: &[f64], capacity: &[f64]) -> Self {
+        let ratio = |(&mean, &variance): (&f64, &f64)| {
+            if variance > 0.0 { variance / mean.abs() } else { 0.0 }
+        };
+        let services = ascending(mean.iter().zip(variance).map(ratio));
+        let mut total = Point::default();
+        let mut points = Vec::with_capacity(services.len() + 1);
+        points.push(total);
+        points.extend(services.iter().map(|&i| {
+            total = Point { mean: total.mean + mean[i], variance: total.variance + variance[i] };
+            total
+        }));
+        let bins = ascending(capacity.iter().copied());
+        let capacities = bins.iter().map(|&bin| capacity[bin]).collect();
+        Self { services, bins, points, capacities }
+    }
+
+    pub fn len(&self) -> usize {
+        self.services.len()
+    }
+
+    pub fn total(&self) -> Point {
+        self.points[self.len()]
+    }
+
+    /// Total capacity less total mean.
+    pub fn spare(&self) -> f64 {
+        self.capacities.iter().sum::<f64>() - self.total().mean
+    }
+
+    /// The point at a position that may fall inside a service.
+    pub fn at(&self, position: f64) -> Point {
+        let whole = (position as usize).min(self.len() - 1);
+        self.points[whole].towards(self.points[whole + 1], position - whole as f64)
+    }
+
+    /// The furthest position up to which the stretch from `from` keeps `margin` deviations of
+    /// spare capacity.
+    pub fn reach(&self, from: f64, capacity: f64, margin: f64) -> f64 {
+        let start = self.at(from);
+        let need = |point: &Point| {
+            let (mean, variance) = point.since(start);
+            mean + margin * variance.sqrt()
+        };
+        let beyond = self.points.partition_point(|point| need(point) <= capacity);
+        if beyond > self.len() {
+            return self.len() as f64;
+        }
+        let (mut low, mut high) = (from.max(beyond as f64 - 1.0), beyond as f64);
+        for _ in 0..50 {
+            let middle = 0.5 * (low + high);
+            *(if need(&self.at(middle)) <= capacity { &mut low } else { &mut high }) = middle;
+        }
+        low
+    }
+
+    /// Each service's bin when sorted bin `j` ends at `ends[j]`.
+    pub fn placement(&self, ends: &[usize]) -> Vec<usize> {
+        let mut bin_of = vec![0; self.len()];
+        let mut start = 0;
+        for (&bin, &end) in self.bins.iter().zip(ends) {
+            self.services[start..end].iter().for_each(|&service| bin_of[service] = bin);
+            start = end;
+        }
+        bin_of
+    }
+}
