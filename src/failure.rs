@@ -30,3 +30,12 @@ impl From<stochpack_core::Error> for Failure {
         }
     }
 }
+
+impl From<stochpack_io::Error> for Failure {
+    fn from(error: stochpack_io::Error) -> Self {
+        match error {
+            stochpack_io::Error::Invalid(text) => Self::Input(text),
+            other => Self::Other(other.to_string()),
+        }
+    }
+}

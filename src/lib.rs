@@ -2,6 +2,9 @@
 
 #[doc(hidden)]
 pub mod cli;
+mod commands;
 mod failure;
+mod inputs;
+mod output;
 
 pub use stochpack_core::*;

@@ -1,0 +1,312 @@
+//! Reads a column of times, and settles what no single cell can tell: the order of day and month,
+//! what a small number counts, and which of two equal wall-clock times came first.
+
+use jiff::Timestamp;
+use jiff::tz::{AmbiguousOffset, TimeZone};
+
+use crate::cell::time::{self, DAY, FARTHEST, SECOND, Stamp, Unordered};
+use crate::error::quoted;
+use crate::table::row::{Cell, Row};
+use crate::table::{Table, words};
+use crate::{DateOrder, Error, Options, Result, TimeUnit};
+
+/// A time not yet settled, as one integer: its value above three bits that say its kind.
+pub(super) type Raw = i64;
+
+const INSTANT: i64 = 0;
+const LOCAL: i64 = 1;
+const UNORDERED: i64 = 2;
+/// A number below 1e8, in billionths: a slot number or a spreadsheet date.
+const SMALL: i64 = 3;
+/// A slot number, in millionths.
+const SLOT: i64 = 4;
+
+/// 1 January 1970 as a spreadsheet counts days.
+const SPREADSHEET_EPOCH: f64 = 25_569.0;
+
+/// Where a table keeps its times.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum TimeColumns {
+    One(usize),
+    DateAndTime(usize, usize),
+    /// Nowhere: the rows are consecutive slots.
+    RowOrder,
+}
+
+impl TimeColumns {
+    pub(super) fn columns(self) -> Vec<usize> {
+        match self {
+            Self::One(column) => vec![column],
+            Self::DateAndTime(date, time) => vec![date, time],
+            Self::RowOrder => Vec::new(),
+        }
+    }
+}
+
+/// The text of a date in one column and a time of day in another.
+pub(super) fn joined(row: &Row, date: usize, time: usize) -> String {
+    let date = row.get(date).text();
+    let date = date.split_once("T00:00:00").map_or(&*date, |(day, _)| day);
+    format!("{date} {}", row.get(time).text())
+}
+
+/// The evidence from all the times of one argument.
+#[derive(Debug, Default)]
+pub(super) struct Clock {
+    order: Option<DateOrder>,
+    /// What to report if the order is never settled.
+    unsettled: Option<Error>,
+    /// The unit of the first number, and whether that was below 1e8. Dates count as large.
+    unit: Option<TimeUnit>,
+    small: Option<bool>,
+    outside_spreadsheet_years: bool,
+    looks_like_days: bool,
+    pub(super) has_local: bool,
+    last: (String, Raw),
+}
+
+impl Clock {
+    pub(super) fn new(options: &Options) -> Self {
+        Self { order: options.date_order, ..Self::default() }
+    }
+
+    #[inline]
+    pub(super) fn read(&mut self, table: &Table, row: &Row, columns: TimeColumns) -> Result<Raw> {
+        let both;
+        let (column, cell) = match columns {
+            TimeColumns::One(column) => (column, row.get(column)),
+            TimeColumns::DateAndTime(date, time) => {
+                both = joined(row, date, time);
+                (date, Cell::Text(&both))
+            }
+            TimeColumns::RowOrder => {
+                self.small = Some(true);
+                self.outside_spreadsheet_years = true;
+                return Ok(((table.rows_read as i64 - 1) * SECOND) << 3 | SLOT);
+            }
+        };
+        let Cell::Text(text) = cell else { return self.read_cell(table, row, column, cell) };
+        // A long table gives the same time for one service after another.
+        if text.is_empty() || text != self.last.0 {
+            self.last.1 = self.read_cell(table, row, column, cell)?;
+            text.clone_into(&mut self.last.0);
+        }
+        Ok(self.last.1)
+    }
+
+    fn read_cell(&mut self, table: &Table, row: &Row, column: usize, cell: Cell) -> Result<Raw> {
+        let fail =
+            |fault: &str| table.error(row, column, format!("{} {fault}", quoted(&cell.text())));
+        let raw = if let Some(number) = cell.plain_number() {
+            self.number(number, table, column).map_err(fail)?
+        } else if let Some(stamp) = cell.stamp() {
+            self.stamp(stamp, &fail)?
+        } else if let Some(number) = spelled_number(cell) {
+            self.number(number, table, column).map_err(fail)?
+        } else if cell.is_missing() {
+            return Err(table.error(
+                row,
+                column,
+                "the time is missing; fill it in or remove the row",
+            ));
+        } else {
+            return Err(fail(
+                "is not a time; write it like 2025-01-31T14:00:00Z, as seconds since 1970 or as a \
+                 slot number, or name another column with --time-column",
+            ));
+        };
+        let small = raw & 7 >= SMALL;
+        if self.small.replace(small).is_some_and(|before| before != small) {
+            return Err(fail(MIXED));
+        }
+        Ok(raw)
+    }
+
+    fn stamp(&mut self, stamp: Stamp, fail: &dyn Fn(&str) -> Error) -> Result<Raw> {
+        let date = match stamp {
+            Stamp::Instant(at) => return Ok(at << 3 | INSTANT),
+            Stamp::Local(at) => {
+                self.has_local = true;
+                return Ok(at << 3 | LOCAL);
+            }
+            Stamp::Unordered(date) => date,
+        };
+        self.has_local |= !date.has_offset;
+        match self.order {
+            Some(order) if date.ordered(order).is_none() => {
+                let first = if order == DateOrder::DayFirst { "day" } else { "month" };
+                return Err(fail(&format!(
+                    "is no date with the {first} first, as this column is read; correct it or --date-order"
+                )));
+            }
+            None if date.first > 12 => self.order = Some(DateOrder::DayFirst),
+            None if date.second > 12 => self.order = Some(DateOrder::MonthFirst),
+            None if date.first != date.second && self.unsettled.is_none() => {
+                self.unsettled = Some(fail(
+                    "is ambiguous, as the day or the month may come first; \
+                     pass --date-order dmy or --date-order mdy",
+                ));
+            }
+            _ => {}
+        }
+        let day = (i64::from(date.year) * 32 + i64::from(date.first)) * 32 + i64::from(date.second);
+        let time = i64::from(date.milliseconds) + DAY / 1000;
+        Ok(((day * 2 + i64::from(date.has_offset)) << 29 | time) << 3 | UNORDERED)
+    }
+
+    fn number(
+        &mut self,
+        number: f64,
+        table: &Table,
+        column: usize,
+    ) -> std::result::Result<Raw, &'static str> {
+        let flagged = table.context.options.time_unit;
+        if flagged.is_none() && self.unit.is_none() {
+            if self.small.is_none() {
+                self.looks_like_days =
+                    words::words(&table.columns[column]).iter().any(|w| w == "date");
+            }
+            if let Some(at) = compact_date(number) {
+                self.has_local = true;
+                return Ok(at << 3 | LOCAL);
+            }
+        }
+        let unit = flagged.unwrap_or_else(|| unit_by_size(number));
+        if self.unit.replace(unit).is_some_and(|before| before != unit) {
+            return Err(MIXED);
+        }
+        if flagged.is_none() && unit == TimeUnit::Slots {
+            self.outside_spreadsheet_years |= !(SPREADSHEET_EPOCH..73_000.0).contains(&number);
+            self.looks_like_days |= number.fract() != 0.0;
+            return Ok(((number * 1e9).round() as i64) << 3 | SMALL);
+        }
+        let at =
+            microseconds(number, unit).ok_or("is out of range for a time; check --time-unit")?;
+        self.has_local |= unit == TimeUnit::Spreadsheet;
+        Ok(at << 3
+            | match unit {
+                TimeUnit::Slots => SLOT,
+                TimeUnit::Spreadsheet => LOCAL,
+                _ => INSTANT,
+            })
+    }
+
+    /// Whether small numbers are taken as a spreadsheet's dates.
+    pub(super) fn is_spreadsheet(&self) -> bool {
+        self.small == Some(true) && self.looks_like_days && !self.outside_spreadsheet_years
+    }
+
+    /// Whether the times are real ones and not slot numbers.
+    pub(super) fn is_real(&self) -> bool {
+        self.small != Some(true) || self.is_spreadsheet()
+    }
+
+    /// Turns the times of one series, in the order they were read, into microseconds since 1970
+    /// UTC, or into millionths of a slot number.
+    pub(super) fn settle(&self, times: &mut [Raw], zone: Option<&TimeZone>) -> Result<()> {
+        let order = match (self.order, &self.unsettled) {
+            (None, Some(error)) => return Err(error.clone()),
+            (order, _) => order.unwrap_or(DateOrder::DayFirst),
+        };
+        let spreadsheet = self.is_spreadsheet();
+        let stamp = |raw: Raw| match (raw & 7, raw >> 3) {
+            (LOCAL, at) => Stamp::Local(at),
+            (SMALL, days) if spreadsheet => {
+                Stamp::Local(microseconds(days as f64 / 1e9, TimeUnit::Spreadsheet).unwrap_or(0))
+            }
+            (SMALL, billionths) => Stamp::Instant(billionths / 1000),
+            // Reading checked each date against the order known by then, and both fit before that.
+            (UNORDERED, packed) => unpack(packed).ordered(order).unwrap_or(Stamp::Instant(0)),
+            (_, at) => Stamp::Instant(at),
+        };
+        let value = |raw: &Raw| match stamp(*raw) {
+            Stamp::Instant(at) | Stamp::Local(at) => at,
+            Stamp::Unordered(_) => 0,
+        };
+        let newest_first = times.first().map(value) > times.last().map(value);
+        let mut latest_in_fold = i64::MIN;
+        for index in 0..times.len() {
+            let raw = &mut times[if newest_first { times.len() - 1 - index } else { index }];
+            *raw = match (stamp(*raw), zone) {
+                (Stamp::Local(at), Some(zone)) => in_zone(at, zone, &mut latest_in_fold),
+                _ => value(raw),
+            };
+        }
+        Ok(())
+    }
+}
+
+const MIXED: &str = "is another kind of time than those before it; correct it, or pass --time-unit";
+
+fn unpack(packed: i64) -> Unordered {
+    let day = packed >> 30;
+    Unordered {
+        year: (day >> 10) as i16,
+        first: (day >> 5 & 31) as i8,
+        second: (day & 31) as i8,
+        milliseconds: ((packed & ((1 << 29) - 1)) - DAY / 1000) as i32,
+        has_offset: packed >> 29 & 1 == 1,
+    }
+}
+
+/// A number with a decimal comma or thousands separators, if it can be read in one way only.
+fn spelled_number(cell: Cell) -> Option<f64> {
+    let text = cell.text();
+    let readings = crate::cell::number::read(&text).filter(|_| text.ends_with(char::is_numeric))?;
+    match (readings.point, readings.comma) {
+        (Some(point), Some(comma)) if point != comma => None,
+        (point, comma) => point.or(comma),
+    }
+}
+
+/// `20250131`, `202501311400` or `20250131140000`.
+fn compact_date(number: f64) -> Option<i64> {
+    let scale =
+        [1.0, 1e4, 1e6].into_iter().find(|scale| (1.99e7..2.1e7).contains(&(number / scale)))?;
+    let digits = (number.fract() == 0.0).then_some((number * (1e6 / scale)) as i64)?;
+    match time::read(&format!("{} {:06}", digits / 1_000_000, digits % 1_000_000))? {
+        Stamp::Local(at) => Some(at),
+        _ => None,
+    }
+}
+
+/// Times from 1973 to the year 5000 are of a different size in each unit.
+pub(super) fn unit_by_size(number: f64) -> TimeUnit {
+    match number.abs() {
+        ..1e8 => TimeUnit::Slots,
+        ..1e11 => TimeUnit::Seconds,
+        ..1e14 => TimeUnit::Milliseconds,
+        ..1e17 => TimeUnit::Microseconds,
+        _ => TimeUnit::Nanoseconds,
+    }
+}
+
+pub(super) fn microseconds(number: f64, unit: TimeUnit) -> Option<i64> {
+    let at = match unit {
+        TimeUnit::Seconds | TimeUnit::Slots => number * 1e6,
+        TimeUnit::Milliseconds => number * 1e3,
+        TimeUnit::Microseconds => number,
+        TimeUnit::Nanoseconds => number / 1e3,
+        TimeUnit::Spreadsheet => ((number - SPREADSHEET_EPOCH) * 86_400.0).round() * 1e6,
+    };
+    (at.abs() < FARTHEST as f64).then(|| at.round() as i64)
+}
+
+/// The instant of a wall-clock time. In the hour that repeats in autumn, a time belongs to the
+/// first pass as long as the clock has only moved forward.
+pub(super) fn in_zone(local: i64, zone: &TimeZone, latest_in_fold: &mut i64) -> i64 {
+    let Ok(wall) = Timestamp::from_microsecond(local) else { return local };
+    let offset = match zone.to_ambiguous_timestamp(TimeZone::UTC.to_datetime(wall)).offset() {
+        AmbiguousOffset::Unambiguous { offset } | AmbiguousOffset::Gap { before: offset, .. } => {
+            offset
+        }
+        AmbiguousOffset::Fold { before, .. }
+            if local > *latest_in_fold || local < *latest_in_fold - DAY =>
+        {
+            *latest_in_fold = local;
+            before
+        }
+        AmbiguousOffset::Fold { after, .. } => after,
+    };
+    local - i64::from(offset.seconds()) * SECOND
+}

@@ -1,0 +1,267 @@
+//! Puts the samples of every table on one even grid.
+
+use stochpack_core::Timeline;
+
+use super::clock::{in_zone, microseconds, unit_by_size};
+use super::rhythm::Rhythm;
+use super::track::Track;
+use crate::cell::duration::duration_text;
+use crate::cell::time::{self, FARTHEST, SECOND, Stamp};
+use crate::context::Context;
+use crate::error::{invalid, quoted};
+use crate::{Result, TimeUnit, limits, parse_duration};
+
+/// The history of one argument, with its times settled.
+#[derive(Debug)]
+pub(super) struct Recording {
+    pub(super) name: String,
+    pub(super) tracks: Vec<Track>,
+    /// Whether its times are real ones and not slot numbers.
+    pub(super) real: bool,
+    /// Whether it has wall-clock times of unknown zone.
+    pub(super) zoneless: bool,
+    /// `None` if it has one time only.
+    pub(super) rhythm: Option<Rhythm>,
+    pub(super) first: i64,
+    pub(super) last: i64,
+}
+
+#[derive(Debug)]
+pub(super) struct Grid {
+    rhythm: Rhythm,
+    real: bool,
+    /// The number of the first slot's point in the rhythm.
+    first: i64,
+    pub(super) slots: usize,
+}
+
+/// What became of the samples that have no slot to themselves.
+#[derive(Debug, Default, Clone, Copy)]
+pub(super) struct Tally {
+    pub(super) merged: u64,
+    pub(super) outside: u64,
+}
+
+impl Grid {
+    /// The grid for these recordings, which hold this many series. Allocates nothing.
+    pub(super) fn plan(context: &Context, recordings: &[Recording], series: usize) -> Result<Self> {
+        let real = recordings[0].real;
+        if let Some(other) = recordings.iter().find(|other| other.real != real) {
+            let (timed, numbered) =
+                if real { (&recordings[0], other) } else { (other, &recordings[0]) };
+            return Err(invalid!(
+                "{} has times but {} has slot numbers; give both the same kind of time column",
+                timed.name,
+                numbered.name
+            ));
+        }
+        let mut grid = Self { rhythm: rhythm(context, recordings)?, real, first: 0, slots: 0 };
+        let ends = |recording| {
+            (grid.point(recording, recording.first), grid.point(recording, recording.last))
+        };
+        let (starts, ends): (Vec<_>, Vec<_>) = recordings.iter().map(ends).unzip();
+        if starts.iter().max() > ends.iter().min() && recordings.len() > 1 {
+            let has = |recording: &Recording| recording.tracks[0].targets[0].resource;
+            if recordings.iter().any(|recording| has(recording) != has(&recordings[0])) {
+                context.warn(
+                    "the histories cover different times; check their dates and zones".into(),
+                );
+            }
+        }
+        let all = starts.into_iter().min().unwrap_or(0)..ends.into_iter().max().unwrap_or(0) + 1;
+        let bound = |flag, text: &Option<String>| {
+            text.as_deref().map(|text| grid.bound(context, flag, text, all.end)).transpose()
+        };
+        let start =
+            bound("--since", &context.options.since)?.map_or(all.start, |at| at.max(all.start));
+        let end = bound("--until", &context.options.until)?.map_or(all.end, |at| at.min(all.end));
+        if start >= end {
+            return Err(invalid!(
+                "--since and --until leave nothing of the history, which runs from {} to {}; widen them",
+                grid.text(all.start),
+                grid.text(all.end - 1)
+            ));
+        }
+        let samples: usize =
+            recordings.iter().flat_map(|r| &r.tracks).map(|track| track.values.len()).sum();
+        let slots = (end - start) as u64;
+        let cells = slots.saturating_mul(series as u64);
+        let limit = match cells {
+            _ if slots > limits::SLOTS => Some(format!("{} slots", limits::SLOTS)),
+            _ if cells > limits::CELLS => Some(format!("{} cells", limits::CELLS)),
+            1_000_000.. if cells / limits::SPARSENESS > samples as u64 => {
+                Some(format!("{} cells for each of the {samples} samples", limits::SPARSENESS))
+            }
+            _ => None,
+        };
+        if let Some(limit) = limit {
+            return Err(invalid!(
+                "{}: {} to {} in steps of {} is {slots} slots for {series} series, over the limit of \
+                 {limit}; look for a stray time, or pass --since, --until or a longer --step",
+                recordings[0].name,
+                grid.text(start),
+                grid.text(end - 1),
+                length_text(grid.rhythm.step, real)
+            ));
+        }
+        (grid.first, grid.slots) = (start, slots as usize);
+        Ok(grid)
+    }
+
+    pub(super) fn timeline(&self) -> Timeline {
+        let new = if self.real { Timeline::timed } else { Timeline::numbered };
+        new(self.rhythm.at(self.first) as f64 / 1e6, self.rhythm.step as f64 / 1e6, self.slots)
+    }
+
+    fn text(&self, point: i64) -> String {
+        let at = self.rhythm.at(point);
+        if self.real { time::instant_text(at) } else { (at as f64 / 1e6).to_string() }
+    }
+
+    /// Whether several of the recording's samples are meant to share a slot.
+    pub(super) fn resamples(&self, recording: &Recording) -> bool {
+        recording.rhythm.is_some_and(|own| own.step < self.rhythm.step)
+    }
+
+    /// A sample goes to the nearest slot. When resampling it goes to the slot that it falls in,
+    /// once its drift is taken out.
+    fn point(&self, recording: &Recording, time: i64) -> i64 {
+        match recording.rhythm.filter(|_| self.resamples(recording)) {
+            Some(own) => self.rhythm.floor(own.at(own.nearest(time))),
+            None => self.rhythm.nearest(time),
+        }
+    }
+
+    /// The first point at or after the time that a flag gives.
+    fn bound(&self, context: &Context, flag: &str, text: &str, end: i64) -> Result<i64> {
+        let options = &context.options;
+        let number = text.trim().parse::<f64>().ok();
+        let at = if !self.real {
+            number.and_then(|number| microseconds(number, TimeUnit::Slots)).ok_or_else(|| {
+                invalid!(
+                    "{flag} {}: the history has slot numbers and no clock; give a slot number",
+                    quoted(text)
+                )
+            })?
+        } else if let Ok(back) = parse_duration(text) {
+            self.rhythm.at(end) - back.as_micros() as i64
+        } else {
+            let epoch =
+                number.and_then(|number| match options.time_unit.unwrap_or(unit_by_size(number)) {
+                    TimeUnit::Slots => None,
+                    unit => microseconds(number, unit).map(Stamp::Instant),
+                });
+            let stamp = match epoch.or_else(|| time::read(text)) {
+                Some(Stamp::Unordered(date)) => {
+                    options.date_order.and_then(|order| date.ordered(order))
+                }
+                stamp => stamp,
+            };
+            match (stamp, &context.timezone) {
+                (Some(Stamp::Local(at)), Some(zone)) => in_zone(at, zone, &mut -FARTHEST),
+                (Some(Stamp::Local(at) | Stamp::Instant(at)), _) => at,
+                _ => {
+                    return Err(invalid!(
+                        "{flag} {} is not a time; write it like 2025-01-31, 2025-01-31T14:00:00Z or 14d",
+                        quoted(text)
+                    ));
+                }
+            }
+        };
+        Ok(self.rhythm.floor(at - 1) + 1)
+    }
+
+    /// Writes a track's samples. `series` gives, for each of its targets, the matrix and the row.
+    pub(super) fn fill(
+        &self,
+        recording: &Recording,
+        track: &Track,
+        series: &[(usize, usize)],
+        matrices: &mut [Vec<f32>],
+        peaks: bool,
+    ) -> Tally {
+        let width = series.len();
+        let mut tally = Tally::default();
+        let mut rows = Vec::new();
+        for (row, time) in track.times.to_vec().into_iter().enumerate() {
+            let slot = self.point(recording, time) - self.first;
+            if (0..self.slots as i64).contains(&slot) {
+                rows.push((slot as u32, row as u32));
+            } else {
+                let values = &track.values[row * width..][..width];
+                tally.outside += values.iter().filter(|value| !value.is_nan()).count() as u64;
+            }
+        }
+        rows.sort_unstable();
+        // Sixteen columns fill a cache line, so each line of the track is fetched once.
+        for (block, series) in series.chunks(16).enumerate() {
+            for shared in rows.chunk_by(|a, b| a.0 == b.0) {
+                let (slot, first) = (shared[0].0 as usize, shared[0].1 as usize);
+                for (column, &(matrix, row)) in (block * 16..).zip(series) {
+                    let cell = &mut matrices[matrix][row * self.slots + slot];
+                    if shared.len() == 1 && cell.is_nan() {
+                        *cell = track.values[first * width + column];
+                        continue;
+                    }
+                    let values =
+                        shared.iter().map(|&(_, row)| track.values[row as usize * width + column]);
+                    let (count, merged) = merge(values.chain([*cell]), peaks);
+                    tally.merged += count.saturating_sub(1);
+                    *cell = merged;
+                }
+            }
+        }
+        tally
+    }
+}
+
+/// How many values are present, and their mean or their peak.
+fn merge(values: impl Iterator<Item = f32>, peaks: bool) -> (u64, f32) {
+    let present = values.filter(|value| !value.is_nan());
+    let (count, sum, peak) = present.fold((0, 0.0, f32::NAN), |(count, sum, peak), x| {
+        (count + 1, sum + f64::from(x), x.max(peak))
+    });
+    (count, if peaks { peak } else { (sum / count as f64) as f32 })
+}
+
+fn length_text(step: i64, real: bool) -> String {
+    let length = step as f64 / 1e6;
+    if real { duration_text(length) } else { length.to_string() }
+}
+
+/// The coarsest rhythm of any recording, or the one that `--step` asks for.
+fn rhythm(context: &Context, recordings: &[Recording]) -> Result<Rhythm> {
+    let (real, first) = (recordings[0].real, recordings.iter().map(|r| r.first).min().unwrap_or(0));
+    let coarsest =
+        recordings.iter().rev().filter_map(|r| r.rhythm).max_by_key(|rhythm| rhythm.step);
+    let Some(text) = &context.options.step else {
+        return Ok(coarsest.unwrap_or(Rhythm { step: SECOND, phase: first }));
+    };
+    let step = if real {
+        parse_duration(text).map_err(|error| invalid!("--step {error}"))?.as_micros() as i64
+    } else {
+        text.trim()
+            .parse()
+            .ok()
+            .and_then(|number| microseconds(number, TimeUnit::Slots))
+            .ok_or_else(|| {
+                invalid!(
+                    "--step {}: the history has slot numbers and no clock; give a plain number, \
+                 or say what the numbers count with --time-unit",
+                    quoted(text)
+                )
+            })?
+    };
+    if step <= 0 {
+        return Err(invalid!("--step must be above zero"));
+    }
+    let own = coarsest.filter(|own| own.step >= step);
+    if let Some(own) = own.filter(|own| own.step > step) {
+        let own = length_text(own.step, real);
+        context.warn(format!(
+            "--step {text} is finer than the samples, every {own}, so it leaves gaps"
+        ));
+    }
+    // Longer slots start on the hour or at midnight UTC, as people expect.
+    Ok(Rhythm { step, phase: own.map_or(if real { 0 } else { first }, |own| own.phase) })
+}

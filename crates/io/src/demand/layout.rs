@@ -1,0 +1,311 @@
+//! Works out what each column of a history is for.
+
+use foldhash::{HashMap, HashSet};
+
+use super::clock::{TimeColumns, joined};
+use super::values::{resource_values, service_values};
+use crate::cell::time;
+use crate::error::{invalid, quoted};
+use crate::table::row::Cell;
+use crate::table::words::{self, REMARKS, RESOURCE, SERVICE, TIME, VALUE};
+use crate::table::{Content, Header, Table};
+use crate::{Layout, Result, source};
+
+/// The name of a resource that has none.
+pub(crate) const UNNAMED: &str = "demand";
+
+/// What the argument says about a table.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Origin<'a> {
+    /// The argument's file or folder.
+    pub(super) argument: &'a str,
+    /// The `cpu` of `cpu=FILE`.
+    pub(super) resource: Option<&'a str>,
+    pub(super) in_folder: bool,
+    /// Whether other files give the same resource.
+    pub(super) one_of_many: bool,
+}
+
+#[derive(Debug)]
+pub(super) struct Columns {
+    pub(super) layout: Layout,
+    pub(super) time: TimeColumns,
+    /// The columns that name the service, in a long table.
+    pub(super) service: Vec<usize>,
+    /// The column that names the resource, in a long table that has one.
+    pub(super) resource: Option<usize>,
+    /// The columns of samples, each with the service (if wide) or the resource that it holds.
+    pub(super) values: Vec<(usize, String)>,
+}
+
+impl Columns {
+    pub(super) fn used(&self) -> Vec<usize> {
+        let values = self.values.iter().map(|value| value.0);
+        values.chain(self.time.columns()).chain(self.service.clone()).chain(self.resource).collect()
+    }
+}
+
+/// The columns that `--service-column` names.
+pub(super) fn flagged_service(table: &Table) -> Result<Vec<usize>> {
+    let names = table.context.options.service_columns.iter();
+    names.map(|name| table.flagged("--service-column", name)).collect()
+}
+
+/// What to call the resource in a column with these words.
+pub(super) fn resource_name(words: &[String]) -> String {
+    let key = words::resource_key(words);
+    match words {
+        _ if key.is_empty() => UNNAMED.to_string(),
+        [_, _, ..] if matches!(&*key, "cpu" | "mem") => key,
+        _ => words.join("_"),
+    }
+}
+
+pub(super) fn detect(table: &Table, origin: Origin) -> Result<Columns> {
+    if table.header == Header::Fixed && table.columns.len() == 3 {
+        let values = vec![(2, origin.resource.unwrap_or(UNNAMED).to_string())];
+        let time = TimeColumns::One(0);
+        return Ok(Columns {
+            layout: Layout::Long,
+            time,
+            service: vec![1],
+            resource: None,
+            values,
+        });
+    }
+    require_header(table)?;
+    let forced = table.context.options.layout;
+    let time = time_columns(table)?;
+    let taken = time.columns();
+    let is_index =
+        |column| column == 0 && table.columns[0].is_empty() && table.content(0) != Content::Text;
+    let mut rest: Vec<_> =
+        table.usable.iter().copied().filter(|c| !taken.contains(c) && !is_index(*c)).collect();
+    let service = match forced {
+        Some(Layout::Wide | Layout::PerService) => Vec::new(),
+        _ => service_columns(table, &rest, time)?,
+    };
+    rest.retain(|column| !service.contains(column));
+    if forced == Some(Layout::Long) && service.is_empty() {
+        return Err(table.lacks("of service names", "name it with --service-column"));
+    }
+    if !service.is_empty() && is_row_order(table, time) {
+        return Err(table.lacks(
+            "of times, nor a pair for mean and variance,",
+            "give service,mean,variance or time,service,value, or name the columns with \
+             --time-column, or --mean-column and --variance-column",
+        ));
+    }
+    let layout = match forced {
+        _ if !service.is_empty() => Layout::Long,
+        Some(layout) => layout,
+        None if holds_one_service(table, &rest, origin) => Layout::PerService,
+        None => Layout::Wide,
+    };
+    if time == TimeColumns::RowOrder && !source::is_frame(table) {
+        table.context.warn(format!(
+            "{} has no column of times, so its rows are taken as consecutive slots; \
+             if it has one, name it with --time-column",
+            origin.argument
+        ));
+    }
+    let resource = table
+        .find_all(RESOURCE)
+        .find(|c| layout == Layout::Long && rest.contains(c) && table.content(*c) == Content::Text);
+    let values = match layout {
+        Layout::Wide => service_values(table, &rest)?,
+        _ => resource_values(table, &rest, origin, resource.is_some())?,
+    };
+    if values.is_empty() {
+        return Err(table.lacks("of samples", "name one with --value-column, or check --separator"));
+    }
+    Ok(Columns { layout, time, service, resource: resource.filter(|_| values.len() == 1), values })
+}
+
+/// A first row of data must not be taken for names and lost.
+fn require_header(table: &Table) -> Result<()> {
+    let row = &table.header_row;
+    let fraction = |cell: Cell| cell.plain_number().is_some_and(|number| number.fract() != 0.0);
+    let numbers = row.cells().filter(|cell| cell.is_number()).count();
+    let unknown = !table.keys.iter().any(|key| words::is_known(key));
+    let is_data = row.get(0).is_date() || row.get(0).is_number() || row.cells().any(fraction);
+    if table.header == Header::Sought && unknown && numbers > 0 && is_data {
+        return Err(invalid!(
+            "{}: this row holds data, not the names of columns; add a header such as \
+             service,mean,variance or time,service,value",
+            table.place(row.line)
+        ));
+    }
+    Ok(())
+}
+
+fn time_columns(table: &Table) -> Result<TimeColumns> {
+    let column = match &table.context.options.time_column {
+        Some(name) => Some(table.flagged("--time-column", name)?),
+        None => guess_time(table),
+    };
+    let Some(date) = column else { return Ok(TimeColumns::RowOrder) };
+    table.require_single(date)?;
+    let completes = |&time: &usize| {
+        let is_hour = table.keys[time] == "hour";
+        table.sample().next().is_some_and(|row| {
+            (is_hour || row.get(time).text().contains(':'))
+                && time::read(&joined(row, date, time)).is_some()
+        })
+    };
+    let time = table.usable.iter().copied().filter(|&time| time != date).find(completes);
+    Ok(time.map_or(TimeColumns::One(date), |time| TimeColumns::DateAndTime(date, time)))
+}
+
+fn guess_time(table: &Table) -> Option<usize> {
+    let first = table.usable.iter().copied().find(|&column| !table.columns[column].is_empty());
+    let has_dates = |column: &usize| table.content(*column) == Content::Dates;
+    // `day` or `step` could as well name a service, unless it comes first.
+    let (sure, unsure) = TIME.split_at(TIME.iter().position(|&key| key == "day").unwrap_or(0));
+    let is_timely = |column: &usize| {
+        let words = words::words(&table.columns[*column]);
+        unsure.contains(&&*table.keys[*column])
+            || words.iter().any(|word| matches!(&**word, "time" | "timestamp" | "date"))
+    };
+    let starts_with_date = |column: &usize| {
+        table.sample().take(3).any(|row| row.get(*column).is_date()) && has_dates(column)
+    };
+    let named = || table.find_all(sure);
+    let epoch = named().find(|&column| numbers(table, column).is_some_and(|all| all[0] >= 1e8));
+    let index =
+        (table.columns.first()?.is_empty() && table.content(0) == Content::Numbers).then_some(0);
+    let dates =
+        named().find(has_dates).or_else(|| table.usable.iter().copied().find(starts_with_date));
+    epoch
+        .or(dates)
+        .or_else(|| named().next())
+        .or(first.filter(is_timely))
+        .or(first.filter(|&column| {
+            counts_up(table, column) && (index.is_none() || !is_numbering(table, column))
+        }))
+        .or(index)
+}
+
+/// The first cells of a column, if all are plain numbers.
+fn numbers(table: &Table, column: usize) -> Option<Vec<f64>> {
+    let all: Option<Vec<_>> = table.sample().map(|row| row.get(column).plain_number()).collect();
+    all.filter(|all| !all.is_empty())
+}
+
+/// Whether a column with an unknown name rises as only times and slot numbers do.
+fn counts_up(table: &Table, column: usize) -> bool {
+    let Some(mut all) = numbers(table, column) else { return false };
+    all.dedup();
+    let even = all.windows(3).all(|three| three[2] - three[1] == three[1] - three[0]);
+    let is_epoch = |scale: f64| all.iter().all(|time| (1e9..2.2e9).contains(&(time / scale)));
+    let rises = all.len() >= 4 && all[1] > all[0] && even;
+    rises && (is_epoch(1.0) || is_epoch(1e3) || all.len() >= 10 && !source::is_frame(table))
+}
+
+fn is_numbering(table: &Table, column: usize) -> bool {
+    numbers(table, column).is_some_and(|all| all[0] < 1e9)
+}
+
+/// Whether the table has no times, or only a data frame's row numbers.
+fn is_row_order(table: &Table, time: TimeColumns) -> bool {
+    match time {
+        TimeColumns::One(column) if table.columns[column].is_empty() => numbers(table, column)
+            .is_some_and(|all| all.iter().zip(0..).all(|(&x, n)| x == f64::from(n))),
+        _ => time == TimeColumns::RowOrder,
+    }
+}
+
+/// Whether the first rows have different names in this column at one time.
+fn differs_within_a_time(table: &Table, column: usize, time: TimeColumns) -> bool {
+    let times = time.columns();
+    let mut seen = HashMap::default();
+    let mut differing = 0;
+    for row in table.sample().filter(|_| !times.is_empty()) {
+        let when: Vec<_> = times.iter().map(|&time| row.get(time).text()).collect();
+        let name = row.get(column).text();
+        differing += usize::from(*seen.entry(when).or_insert_with(|| name.clone()) != name);
+    }
+    // A few repeated times, as when clocks go back, prove nothing.
+    differing * 3 >= table.sample().count()
+}
+
+pub(super) fn is_standard(name: &str) -> bool {
+    matches!(&*words::resource_of(name), "cpu" | "mem")
+}
+
+pub(super) fn is_measure(table: &Table, column: usize) -> bool {
+    VALUE.contains(&&*table.keys[column]) || is_standard(&table.columns[column])
+}
+
+fn service_columns(table: &Table, rest: &[usize], time: TimeColumns) -> Result<Vec<usize>> {
+    let flagged = flagged_service(table)?;
+    if !flagged.is_empty() {
+        return Ok(flagged);
+    }
+    let has_measure = rest.len() <= 50 && rest.iter().any(|&column| is_measure(table, column));
+    let known: Vec<_> = table.find_all(SERVICE).filter(|column| rest.contains(column)).collect();
+    // Under `vm` numbers are ids; under `app`, in a wide table, they are that service's samples.
+    let holds_ids = |&column: &usize| {
+        let is_id = matches!(&*table.keys[column], "service" | "vm" | "name")
+            || table.keys[column].ends_with("id");
+        let whole = numbers(table, column).is_some_and(|all| all.iter().all(|x| x.fract() == 0.0));
+        whole
+            && (has_measure
+                || is_id && rest.len() == 2
+                || differs_within_a_time(table, column, time))
+    };
+    let is_text = |column: &usize| table.content(*column) == Content::Text;
+    let is_names = |column: &usize| match table.content(*column) {
+        Content::Text => true,
+        Content::Nothing => has_measure,
+        _ => holds_ids(column),
+    };
+    if let Some(column) = known.iter().copied().find(is_names) {
+        table.require_single(column)?;
+        return Ok(vec![column]);
+    }
+    let unknown = rest
+        .iter()
+        .copied()
+        .filter(|&c| !REMARKS.contains(&&*table.keys[c]) && !is_measure(table, c));
+    let texts: Vec<_> = unknown.filter(is_text).collect();
+    let is_service = |&column: &usize| {
+        let distinct: HashSet<_> = table.sample().map(|row| row.get(column).text()).collect();
+        let repeats = distinct.len() < table.sample().count();
+        let wordy = distinct.iter().all(|name| name.starts_with(char::is_alphabetic));
+        has_measure
+            || is_row_order(table, time)
+            || rest.len() == 2 && repeats && wordy
+            || differs_within_a_time(table, column, time)
+    };
+    match texts[..] {
+        [] => Ok(Vec::new()),
+        [column] if is_service(&column) => Ok(texts),
+        [column, ..] => {
+            let cells = table.sample().map(|row| (row, row.get(column)));
+            let (row, cell) = { cells }
+                .find(|(_, cell)| !cell.is_missing() && !cell.is_number())
+                .unwrap_or((&table.header_row, Cell::EMPTY));
+            let fault = format!(
+                "{} is not a number; if this column names the services pass --service-column, \
+                 and if it is not needed --ignore-column",
+                quoted(&cell.text())
+            );
+            Err(table.error(row, column, fault))
+        }
+    }
+}
+
+/// Whether a table with no service column has resources, and not services, for columns.
+fn holds_one_service(table: &Table, rest: &[usize], origin: Origin) -> bool {
+    let has = |resource| rest.iter().any(|&c| words::resource_of(&table.columns[c]) == resource);
+    origin.in_folder
+        || table
+            .context
+            .options
+            .value_columns
+            .iter()
+            .any(|text| text.contains('=') && table.named(text).is_none())
+        || rest.len() <= 50 && has("cpu") && has("mem")
+        || origin.one_of_many && rest.len() == 1 && is_measure(table, rest[0])
+}

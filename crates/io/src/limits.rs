@@ -1,0 +1,31 @@
+//! How much input is accepted. `docs/inputs.md` states the same figures.
+
+/// Bytes in one row of a text table.
+pub(crate) const LINE_BYTES: usize = 64 << 20;
+/// Columns in one table.
+pub(crate) const COLUMNS: usize = 1_000_000;
+/// Bytes in one name.
+pub(crate) const NAME_BYTES: usize = 4096;
+/// Cells read from one table, and samples on the grid over all services and resources.
+pub(crate) const CELLS: u64 = 1_000_000_000;
+/// Cells of a worksheet, which is held in memory whole.
+pub(crate) const SHEET_CELLS: usize = 50_000_000;
+/// Slots on the grid.
+pub(crate) const SLOTS: u64 = 10_000_000;
+/// Grid cells for each sample read, once the grid has a million cells.
+pub(crate) const SPARSENESS: u64 = 1000;
+/// Bins made by a shorthand such as `8x64`.
+pub(crate) const BINS: usize = 1_000_000;
+/// Levels of JSON arrays and objects.
+pub(crate) const NESTING: usize = 64;
+/// Bytes of input that is held in memory whole: JSON, xlsx, Parquet and a server's reply.
+pub(crate) const DOCUMENT_BYTES: u64 = 1 << 30;
+/// Bytes that gzip or Parquet data may unpack to.
+pub(crate) const UNPACKED_BYTES: u64 = 16 << 30;
+/// The largest amount, as in the core.
+pub(crate) const AMOUNT: f64 = 1e30;
+
+/// Whether compressed data has grown more than tables do: over 500 times, past the first 64 MiB.
+pub(crate) fn is_bomb(packed: u64, unpacked: u64) -> bool {
+    unpacked > 64 << 20 && unpacked / 500 > packed
+}

@@ -1,0 +1,408 @@
+//! A table in any format: a header, then rows that are read once, in turn.
+
+mod amounts;
+pub(crate) mod header;
+pub(crate) mod row;
+pub(crate) mod total;
+pub(crate) mod words;
+
+use std::collections::VecDeque;
+use std::fmt::Display;
+
+use self::row::{Cell, Row, Rows};
+use crate::context::Context;
+use crate::error::{counted, invalid, listed, quoted};
+use crate::{Decimal, Error, Result, limits};
+
+/// The rows kept at hand to judge the columns by: at most this many, and about this many bytes.
+const SAMPLE_ROWS: usize = 2000;
+const SAMPLE_BYTES: usize = 4 << 20;
+
+/// Where a source's header is.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Header {
+    /// Somewhere near the top, as in files that people edit.
+    Sought,
+    /// In the first row.
+    First,
+    /// In the first row, which we made ourselves: flags that name columns do not apply.
+    Fixed,
+}
+
+/// An opened format, before its header is found.
+pub(crate) struct Source<'a> {
+    pub(crate) rows: Box<dyn Rows + 'a>,
+    /// The format, in words.
+    pub(crate) format: String,
+    /// What a row is called in messages.
+    pub(crate) row_word: &'static str,
+    pub(crate) header: Header,
+    /// The separator, if this is a text table.
+    pub(crate) separator: Option<u8>,
+}
+
+impl<'a> Source<'a> {
+    pub(crate) fn new(
+        rows: impl Rows + 'a,
+        format: &str,
+        row_word: &'static str,
+        header: Header,
+    ) -> Self {
+        Self { rows: Box::new(rows), format: format.to_string(), row_word, header, separator: None }
+    }
+}
+
+/// What a column holds, judged by the first rows.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Content {
+    Nothing,
+    Numbers,
+    Dates,
+    Text,
+}
+
+pub(crate) struct Table<'a> {
+    pub(crate) context: &'a Context,
+    /// The file, as messages name it.
+    pub(crate) name: String,
+    pub(crate) format: String,
+    pub(crate) header: Header,
+    /// The names of the columns, as typed.
+    pub(crate) columns: Vec<String>,
+    /// Their [`words::key`]s.
+    pub(crate) keys: Vec<String>,
+    /// The columns that no flag leaves out.
+    pub(crate) usable: Vec<usize>,
+    /// What was passed over, for `fit` to show.
+    pub(crate) notes: Vec<String>,
+    pub(crate) rows_read: u64,
+    pub(crate) header_row: Row,
+    rows: Box<dyn Rows + 'a>,
+    ahead: VecDeque<Row>,
+    row_word: &'static str,
+    separator: Option<u8>,
+    decimal: Option<Decimal>,
+    numeric: Vec<usize>,
+    has_short_row: bool,
+}
+
+impl<'a> Table<'a> {
+    pub(crate) fn new(context: &'a Context, name: &str, source: Source<'a>) -> Result<Self> {
+        let mut table = Self {
+            context,
+            name: name.to_string(),
+            format: source.format,
+            header: source.header,
+            columns: Vec::new(),
+            keys: Vec::new(),
+            usable: Vec::new(),
+            notes: Vec::new(),
+            rows_read: 0,
+            header_row: Row::default(),
+            rows: source.rows,
+            ahead: VecDeque::new(),
+            row_word: source.row_word,
+            separator: source.separator,
+            decimal: context.options.decimal,
+            numeric: Vec::new(),
+            has_short_row: false,
+        };
+        let mut bytes = 0;
+        while table.ahead.len() < SAMPLE_ROWS
+            && (bytes < SAMPLE_BYTES || table.ahead.len() < 4)
+            && table.read_ahead()?
+        {
+            bytes += table.ahead.back().map_or(0, Row::bytes);
+        }
+        table.take_header()?;
+        Ok(table)
+    }
+
+    fn take_header(&mut self) -> Result<()> {
+        let options = &self.context.options;
+        let sought = self.header == Header::Sought;
+        let above = if sought { header::find(&self.ahead, options) } else { 0 };
+        if above > 0 {
+            self.ahead.drain(..above);
+            self.notes.push(format!("skipped {} above the header", counted(above, "row")));
+        }
+        let empty = || invalid!("{}: there is no table in it; export it again", self.name);
+        let row = self.ahead.pop_front().ok_or_else(empty)?;
+        for column in 0..row.extent() {
+            let name = row.get(column).name(self.separator.is_some());
+            self.check_length(&row, column, &name)?;
+            // What pandas calls a column that had no name.
+            let unnamed = name.starts_with("Unnamed: ") || name.starts_with("__index_level_");
+            self.columns.push(if unnamed { String::new() } else { name });
+        }
+        self.keys = self.columns.iter().map(|name| words::key(name)).collect();
+        let ignored: Vec<_> =
+            options.ignore_columns.iter().filter_map(|name| self.named(name)).collect();
+        self.usable = (0..self.columns.len()).filter(|column| !ignored.contains(column)).collect();
+        self.header_row = row;
+        if sought && self.ahead.len() > 1 && header::is_units(&self.ahead[0]) {
+            let numbers_follow = self.ahead[1].cells().any(Cell::is_number);
+            if numbers_follow && self.ahead[0].get(0).text().len() != 1 {
+                self.ahead.pop_front();
+                self.notes.push("skipped a row of units below the header".to_string());
+            }
+        }
+        Ok(())
+    }
+
+    /// Reads the next row that holds anything.
+    fn read_filled(&mut self, row: &mut Row) -> Result<bool> {
+        loop {
+            row.clear();
+            if !self.rows.read(row)? {
+                return Ok(false);
+            }
+            if row.len() > limits::COLUMNS {
+                let limit = limits::COLUMNS;
+                return Err(invalid!(
+                    "{}: over the limit of {limit} columns",
+                    self.place(row.line)
+                ));
+            }
+            let is_remark = self.header == Header::Sought && header::is_remark(row);
+            if !is_remark && !row.cells().all(Cell::is_empty) {
+                return Ok(true);
+            }
+        }
+    }
+
+    fn read_ahead(&mut self) -> Result<bool> {
+        let mut row = Row::default();
+        let found = self.read_filled(&mut row)?;
+        self.ahead.extend(found.then_some(row));
+        Ok(found)
+    }
+
+    /// Reads the next row of data; `false` at the end.
+    pub(crate) fn next(&mut self, row: &mut Row) -> Result<bool> {
+        let width = self.columns.len();
+        loop {
+            if let Some(next) = self.ahead.pop_front() {
+                *row = next;
+            } else if !self.read_filled(row)? {
+                return Ok(false);
+            }
+            // Files that were joined end to end repeat their header.
+            let repeats = |column| row.get(column) == self.header_row.get(column);
+            if self.header != Header::Sought || !(0..width).all(repeats) {
+                break;
+            }
+        }
+        if row.len() > width && row.extent() > width {
+            let fault = format!(
+                "the row has more cells than the header's {width}; \
+                 put quotes around a cell that holds the separator"
+            );
+            return Err(self.error(row, row.extent() - 1, fault));
+        }
+        self.rows_read += 1;
+        if self.rows_read * width as u64 > limits::CELLS {
+            let (place, limit) = (self.place(row.line), limits::CELLS);
+            return Err(invalid!("{place}: over the limit of {limit} cells; export less at once"));
+        }
+        Ok(true)
+    }
+
+    /// Warns, once, of a line with fewer cells than the header: the file may be cut off.
+    #[cold]
+    pub(crate) fn note_short(&mut self, row: &Row) {
+        if self.separator.is_some() && !std::mem::replace(&mut self.has_short_row, true) {
+            let place = self.place(row.line);
+            self.context.warn(format!(
+                "{place} has fewer cells than the header; the rest are taken as missing"
+            ));
+        }
+    }
+
+    /// Fails if there is nothing below the header.
+    pub(crate) fn require_rows(&self, what: &str) -> Result<()> {
+        if self.ahead.is_empty() {
+            return Err(invalid!("{}: there are no {what} below the header; add some", self.name));
+        }
+        Ok(())
+    }
+
+    /// The first rows of data, before any is read.
+    pub(crate) fn sample(&self) -> impl Iterator<Item = &Row> {
+        self.ahead.iter()
+    }
+
+    /// What most of a column's first cells hold. One bad cell does not change it.
+    pub(crate) fn content(&self, column: usize) -> Content {
+        let cells = self.sample().map(|row| row.get(column)).filter(|cell| !cell.is_missing());
+        let (mut numbers, mut dates, mut all) = (0, 0, 0);
+        for cell in cells.take(if self.columns.len() > 100 { 5 } else { 50 }) {
+            all += 1;
+            if cell.is_number() {
+                numbers += 1;
+            } else if cell.is_date() {
+                dates += 1;
+            }
+        }
+        match all {
+            0 => Content::Nothing,
+            _ if 2 * numbers >= all => Content::Numbers,
+            _ if 2 * dates >= all => Content::Dates,
+            _ => Content::Text,
+        }
+    }
+
+    /// The column with the earliest of these keys.
+    pub(crate) fn find(&self, keys: &[&str]) -> Option<usize> {
+        self.find_all(keys).next()
+    }
+
+    pub(crate) fn find_all(&self, keys: &[&str]) -> impl Iterator<Item = usize> {
+        keys.iter()
+            .flat_map(move |key| self.usable.iter().copied().filter(move |&c| self.keys[c] == *key))
+    }
+
+    /// The column of this name: as typed, or else in any case and spacing.
+    pub(crate) fn named(&self, name: &str) -> Option<usize> {
+        let position = |same: &dyn Fn(usize) -> bool| (0..self.columns.len()).find(|&c| same(c));
+        let key = words::key(name);
+        position(&|column| self.columns[column] == name.trim())
+            .or_else(|| position(&|column| self.columns[column].eq_ignore_ascii_case(name.trim())))
+            .or_else(|| position(&|column| !key.is_empty() && self.keys[column] == key))
+    }
+
+    /// The column that a flag names.
+    pub(crate) fn flagged(&self, flag: &str, name: &str) -> Result<usize> {
+        self.named(name)
+            .ok_or_else(|| self.lacks(&format!("{} ({flag})", quoted(name)), "name one of them"))
+    }
+
+    /// The columns that name a service in a plan or in the rules: the flagged ones, if it has them.
+    pub(crate) fn service_columns(&self, other_than: &[usize]) -> Option<Vec<usize>> {
+        let flagged: Option<Vec<_>> =
+            self.context.options.service_columns.iter().map(|name| self.named(name)).collect();
+        let guessed = || self.find_all(words::SERVICE).find(|column| !other_than.contains(column));
+        let index =
+            || (self.columns.first()?.is_empty() && self.content(0) == Content::Text).then_some(0);
+        let flagged = flagged.filter(|columns| !columns.is_empty() && self.header != Header::Fixed);
+        flagged.or_else(|| Some(vec![guessed().or_else(index)?]))
+    }
+
+    /// The resource, if given, and the column of a flag's `RESOURCE=COLUMN`.
+    pub(crate) fn flagged_resource(
+        &self,
+        flag: &str,
+        text: &str,
+    ) -> Result<(Option<String>, usize)> {
+        match text.split_once('=').filter(|_| !self.columns.iter().any(|name| name == text)) {
+            Some((resource, name)) => {
+                Ok((Some(resource.trim().to_string()), self.flagged(flag, name)?))
+            }
+            None => Ok((None, self.flagged(flag, text)?)),
+        }
+    }
+
+    /// Fails if another column has the same name as this one, since either might be meant.
+    pub(crate) fn require_single(&self, column: usize) -> Result<()> {
+        let same = |&other: &usize| {
+            other != column && self.columns[other].eq_ignore_ascii_case(&self.columns[column])
+        };
+        match self.usable.iter().copied().find(same).filter(|_| !self.columns[column].is_empty()) {
+            Some(other) => Err(self.header_error(
+                other.max(column),
+                "there are two columns of this name; rename or remove one",
+            )),
+            None => Ok(()),
+        }
+    }
+
+    /// A cell as a name; empty if the cell is.
+    pub(crate) fn optional_name(&self, row: &Row, column: usize) -> Result<String> {
+        let name = row.get(column).name(self.separator.is_some());
+        self.check_length(row, column, &name)?;
+        Ok(name)
+    }
+
+    /// A name that need not be given. `-`, `N/A` and `null` stand for none, but `NA` is a place.
+    pub(crate) fn label(&self, row: &Row, column: usize) -> Result<Option<String>> {
+        let name = self.optional_name(row, column)?;
+        Ok(Some(name)
+            .filter(|name| !row.get(column).is_missing() || name.eq_ignore_ascii_case("na")))
+    }
+
+    /// The name that these columns make, joined by `/`.
+    pub(crate) fn name(&self, row: &Row, columns: &[usize]) -> Result<String> {
+        let mut name = self.optional_name(row, columns[0])?;
+        for &column in &columns[1..] {
+            name.push('/');
+            name.push_str(&self.optional_name(row, column)?);
+        }
+        if name.len() < columns.len() {
+            return Err(self.error(
+                row,
+                columns[0],
+                "the name is empty; fill it in or remove the row",
+            ));
+        }
+        Ok(name)
+    }
+
+    fn check_length(&self, row: &Row, column: usize, name: &str) -> Result<()> {
+        if name.len() > limits::NAME_BYTES {
+            let fault =
+                format!("the name is over the limit of {} bytes; shorten it", limits::NAME_BYTES);
+            return Err(self.error(row, column, fault));
+        }
+        Ok(())
+    }
+
+    pub(crate) fn column_names(&self, columns: &[usize]) -> String {
+        listed(columns.iter().map(|&column| &self.columns[column]))
+    }
+
+    /// Notes the named columns that are not among those used.
+    pub(crate) fn note_unused(&mut self, used: impl IntoIterator<Item = usize>) {
+        let mut unused: Vec<_> = self.columns.iter().map(|name| !name.is_empty()).collect();
+        used.into_iter().for_each(|column| unused[column] = false);
+        let unused: Vec<_> = (0..unused.len()).filter(|&column| unused[column]).collect();
+        if !unused.is_empty() {
+            self.notes.push(format!("columns not used: {}", self.column_names(&unused)));
+        }
+    }
+
+    pub(crate) fn place(&self, line: u64) -> String {
+        match line {
+            0 => self.name.clone(),
+            _ => format!("{}, {} {line}", self.name, self.row_word),
+        }
+    }
+
+    #[cold]
+    pub(crate) fn error(&self, row: &Row, column: usize, fault: impl Display) -> Error {
+        self.error_at(row.line, column, fault)
+    }
+
+    pub(crate) fn header_error(&self, column: usize, fault: impl Display) -> Error {
+        self.error(&self.header_row, column, fault)
+    }
+
+    pub(crate) fn error_at(&self, line: u64, column: usize, fault: impl Display) -> Error {
+        let name = self.columns.get(column).filter(|name| !name.is_empty());
+        let name = name.map(|name| format!(" ({})", quoted(name))).unwrap_or_default();
+        invalid!("{}, column {}{name}: {fault}", self.place(line), column + 1)
+    }
+
+    /// The error for a name that stands in two rows.
+    pub(crate) fn repeated(&self, line: u64, column: usize, name: &str, first: u64) -> Error {
+        let (name, word) = (quoted(name), self.row_word);
+        let fault =
+            format!("{name} is listed twice, first in {word} {first}; rename or remove one");
+        self.error_at(line, column, fault)
+    }
+
+    /// The error for a column that is not there.
+    pub(crate) fn lacks(&self, what: &str, advice: &str) -> Error {
+        let place = self.place(self.header_row.line);
+        invalid!("{place}: there is no column {what} among {}; {advice}", listed(&self.columns))
+    }
+}
