@@ -10,6 +10,7 @@ mod cell;
 mod context;
 mod demand;
 mod error;
+pub mod import;
 mod limits;
 mod options;
 mod plan;

@@ -10,6 +10,8 @@ pub(crate) const NAME_BYTES: usize = 4096;
 pub(crate) const CELLS: u64 = 1_000_000_000;
 /// Cells of a worksheet, which is held in memory whole.
 pub(crate) const SHEET_CELLS: usize = 50_000_000;
+/// Cells of a Parquet row group or of an import, which are held in memory whole.
+pub(crate) const HELD_CELLS: usize = 200_000_000;
 /// Slots on the grid.
 pub(crate) const SLOTS: u64 = 10_000_000;
 /// Grid cells for each sample read, once the grid has a million cells.

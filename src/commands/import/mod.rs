@@ -1,17 +1,31 @@
 //! `stochpack import`: fetches demand from a monitoring system.
 
+mod connection;
+mod progress;
+mod prometheus;
+mod proxmox;
+
 use crate::failure::Failure;
 
-/// Fetch usage history from a monitoring system
+/// Fetch usage history from Prometheus or Proxmox VE
 #[derive(Debug, clap::Args)]
+#[command(after_help = "Examples:
+  stochpack import prometheus https://prometheus.example.com --preset kubernetes -o usage.csv
+  stochpack import proxmox https://pve1.example.com:8006 --token-file token -o cluster")]
 pub struct Args {
     #[command(subcommand)]
     source: Source,
 }
 
 #[derive(Debug, clap::Subcommand)]
-enum Source {}
+enum Source {
+    Prometheus(Box<prometheus::Args>),
+    Proxmox(Box<proxmox::Args>),
+}
 
 pub fn run(args: &Args) -> Result<(), Failure> {
-    match args.source {}
+    match &args.source {
+        Source::Prometheus(args) => prometheus::run(args),
+        Source::Proxmox(args) => proxmox::run(args),
+    }
 }

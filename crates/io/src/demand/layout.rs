@@ -229,6 +229,10 @@ fn differs_within_a_time(table: &Table, column: usize, time: TimeColumns) -> boo
     differing * 3 >= table.sample().count()
 }
 
+fn distinct<'a>(table: &'a Table, column: usize) -> HashSet<std::borrow::Cow<'a, str>> {
+    table.sample().map(|row| row.get(column).text()).collect()
+}
+
 pub(super) fn is_standard(name: &str) -> bool {
     matches!(&*words::resource_of(name), "cpu" | "mem")
 }
@@ -249,10 +253,9 @@ fn service_columns(table: &Table, rest: &[usize], time: TimeColumns) -> Result<V
         let is_id = matches!(&*table.keys[column], "service" | "vm" | "name")
             || table.keys[column].ends_with("id");
         let whole = numbers(table, column).is_some_and(|all| all.iter().all(|x| x.fract() == 0.0));
-        whole
-            && (has_measure
-                || is_id && rest.len() == 2
-                || differs_within_a_time(table, column, time))
+        let repeats = || distinct(table, column).len() * 2 <= table.sample().count();
+        let is_likely = has_measure || is_id && rest.len() == 2;
+        whole && (is_likely && (is_id || repeats()) || differs_within_a_time(table, column, time))
     };
     let is_text = |column: &usize| table.content(*column) == Content::Text;
     let is_names = |column: &usize| match table.content(*column) {
@@ -270,7 +273,7 @@ fn service_columns(table: &Table, rest: &[usize], time: TimeColumns) -> Result<V
         .filter(|&c| !REMARKS.contains(&&*table.keys[c]) && !is_measure(table, c));
     let texts: Vec<_> = unknown.filter(is_text).collect();
     let is_service = |&column: &usize| {
-        let distinct: HashSet<_> = table.sample().map(|row| row.get(column).text()).collect();
+        let distinct = distinct(table, column);
         let repeats = distinct.len() < table.sample().count();
         let wordy = distinct.iter().all(|name| name.starts_with(char::is_alphabetic));
         has_measure

@@ -13,7 +13,7 @@ use serde_json::value::RawValue;
 
 use super::series::{self, Made};
 use super::text::Text;
-use super::{cloudwatch, prometheus};
+use super::{cloudwatch, prometheus, proxmox};
 use crate::context::Context;
 use crate::error::{invalid, quoted};
 use crate::table::row::{Cell, Row};
@@ -76,6 +76,14 @@ fn document(context: &Context, name: &str, text: String) -> Parsed<Source<'stati
         },
         _ => values,
     };
+    let first = records.first().and_then(|record| self::members(record).ok()).unwrap_or_default();
+    let has = |key: &str| first.iter().any(|(name, _)| name == key);
+    if has("time") && has("maxcpu") && !has("name") && !has("vmid") {
+        return Ok(proxmox::source(proxmox::rows(&text)?));
+    }
+    if has("id") && has("type") && has("maxdisk") {
+        return Err("this lists a Proxmox cluster; give it to `stochpack import proxmox`".into());
+    }
     let spans = records.iter().map(|record| span(&text, record)).collect();
     from_records(text, spans)
 }
@@ -283,8 +291,7 @@ fn from_records(text: String, spans: Vec<Range<usize>>) -> Parsed<Source<'static
     }
     let header = Row::of(columns.iter().map(String::as_str));
     let rows = spans.into_iter().zip(1..).map(move |(span, line)| {
-        let mut row = Row::default();
-        row.line = line;
+        let mut row = Row::at(line);
         // Every record was parsed once above, so nothing is lost here.
         for (key, value) in fields(&text[span]).unwrap_or_default() {
             if let Some(column) = columns.get_index_of(&*key) {

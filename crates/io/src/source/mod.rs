@@ -1,13 +1,17 @@
 //! Opens an argument as a table. The format is told by the content, never by the file's name.
 
+pub(crate) mod binary;
 mod cloudwatch;
 mod delimited;
 pub(crate) mod frame;
 mod gzip;
 mod json;
+mod parquet;
 pub(crate) mod prometheus;
+pub(crate) mod proxmox;
 pub(crate) mod series;
 mod text;
+mod xlsx;
 
 use std::fs::File;
 use std::io::{self, Cursor, Read};
@@ -84,8 +88,22 @@ pub(crate) fn read<'a>(
     if packed {
         (magic, input) = peek(name, Box::new(gzip::Unpacked::new(input)))?;
     }
-    let _ = (sheet, purpose);
+    if sheet.is_some() && magic.get(..4) != Some(xlsx::MAGIC) {
+        return Err(invalid!(
+            "{name}: only a workbook has sheets; leave out the # and what follows"
+        ));
+    }
     let mut source = match &magic[..] {
+        start if start.starts_with(xlsx::MAGIC) => {
+            xlsx::open(context, name, &binary::whole(name, input)?, sheet, purpose)?
+        }
+        // Binary data follows, where a header such as `PAR1,PAR2` goes on as text.
+        start
+            if start.starts_with(parquet::MAGIC)
+                && start.get(4).is_some_and(|&byte| byte < b' ' && byte != b'\t') =>
+        {
+            parquet::open(name, binary::whole(name, input)?)?
+        }
         [0xd0, 0xcf, 0x11, 0xe0, ..] => {
             return Err(invalid!(
                 "{name}: this is an old or encrypted workbook; save it as xlsx or CSV"

@@ -14,8 +14,7 @@ pub(crate) struct Series {
 pub(super) fn source(series: Vec<Series>, format: &str) -> Source<'static> {
     let samples = series.into_iter().zip(1..).flat_map(|(series, number)| {
         series.points.into_iter().map(move |(at, value)| {
-            let mut row = Row::default();
-            row.line = number;
+            let mut row = Row::at(number);
             for cell in [Cell::Instant(at), Cell::Text(&series.name), Cell::Number(value)] {
                 row.push(cell);
             }

@@ -119,6 +119,14 @@ impl Row {
         row
     }
 
+    pub(crate) fn at(line: u64) -> Self {
+        Self { line, ..Self::default() }
+    }
+
+    pub(crate) fn text_bytes(&self) -> usize {
+        self.text.len()
+    }
+
     pub(crate) fn clear(&mut self) {
         self.text.clear();
         self.cells.clear();

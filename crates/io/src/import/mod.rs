@@ -1,0 +1,24 @@
+//! Fetches usage history from monitoring systems. Nothing here changes what it reads from.
+
+mod history;
+mod presets;
+mod prometheus;
+mod proxmox;
+mod server;
+
+pub use history::History;
+pub use prometheus::{Preset, Prometheus};
+pub use proxmox::{Cluster, Proxmox, Timeframe};
+pub use server::Server;
+
+/// What an import has to tell while it runs. No text holds a secret.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub enum Event {
+    /// The share of the work that is done, from 0 to 1.
+    Progress(f64),
+    /// A request failed and will be made again.
+    Retry(String),
+    /// Something that the user should check. The same one may come more than once.
+    Warning(String),
+}

@@ -1,0 +1,58 @@
+//! What the readers of binary formats share.
+
+use std::cell::Cell;
+use std::io::Read;
+use std::panic::{self, AssertUnwindSafe};
+use std::sync::Once;
+
+use super::unreadable;
+use crate::error::invalid;
+use crate::{Result, limits};
+
+/// All of the input. These formats keep their index at the end, so they cannot be streamed.
+pub(crate) fn whole(name: &str, input: impl Read) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    let read = input.take(limits::DOCUMENT_BYTES + 1).read_to_end(&mut bytes);
+    if read.map_err(|error| unreadable(name, &error))? as u64 > limits::DOCUMENT_BYTES {
+        return Err(invalid!("{name}: over the limit of 1 GiB for this format; give it as CSV"));
+    }
+    Ok(bytes)
+}
+
+pub(super) type Fault = Box<dyn std::error::Error>;
+
+thread_local! {
+    static DECODING: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Runs another crate's decoder. Some panic on a damaged file, which is bad input and no bug of
+/// ours, so such a panic becomes an error and is not printed. Other panics are printed as before.
+pub(super) fn decode<T>(
+    name: &str,
+    format: &str,
+    decoder: impl FnOnce() -> std::result::Result<T, Fault>,
+) -> Result<T> {
+    static QUIET_HOOK: Once = Once::new();
+    QUIET_HOOK.call_once(|| {
+        let usual = panic::take_hook();
+        panic::set_hook(Box::new(move |panic| {
+            if !DECODING.get() {
+                usual(panic);
+            }
+        }));
+    });
+    DECODING.set(true);
+    let outcome = panic::catch_unwind(AssertUnwindSafe(decoder));
+    DECODING.set(false);
+    let fault = match outcome {
+        Ok(Ok(value)) => return Ok(value),
+        Ok(Err(fault)) => fault,
+        Err(_) => "it is damaged".into(),
+    };
+    Err(match fault.downcast::<crate::Error>() {
+        Ok(ours) => invalid!("{name}: {ours}"),
+        Err(theirs) => invalid!(
+            "{name}: this cannot be read as {format} ({theirs}); export it again, or as CSV"
+        ),
+    })
+}

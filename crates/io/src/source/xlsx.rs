@@ -1,0 +1,184 @@
+//! Excel workbooks.
+
+use std::io::{self, Cursor, Read};
+
+use calamine::{DataRef, ExcelDateTime, Reader, SheetType, SheetVisible, Xlsx};
+
+use super::Purpose;
+use super::binary::{Fault, decode};
+use super::series::Made;
+use crate::cell::time::{SECOND, midnight};
+use crate::context::Context;
+use crate::error::{invalid, listed, quoted};
+use crate::table::row::{Cell, Row};
+use crate::table::{Header, Source, words};
+use crate::{Result, limits};
+
+pub(super) const MAGIC: &[u8] = b"PK\x03\x04";
+
+type Workbook<'a> = Xlsx<Cursor<&'a [u8]>>;
+
+pub(super) fn open(
+    context: &Context,
+    name: &str,
+    bytes: &[u8],
+    sheet: Option<&str>,
+    purpose: Purpose,
+) -> Result<Source<'static>> {
+    decode(name, "an xlsx workbook", || {
+        check_size(bytes)?;
+        let mut book = Xlsx::new(Cursor::new(bytes))?;
+        let sheet = match sheet {
+            Some(wanted) => named_sheet(&book, wanted)?,
+            None => best_sheet(&mut book, purpose, &mut |warning| {
+                context.warn(format!("{name}: {warning}"))
+            })?,
+        };
+        let rows = rows(&mut book, &sheet, usize::MAX)?.into_iter().map(Ok);
+        Ok(Source::new(
+            Made(rows),
+            &format!("xlsx, sheet {}", quoted(&sheet)),
+            "row",
+            Header::Sought,
+        ))
+    })
+}
+
+/// Refuses a workbook that unpacks to too much: by what it declares, and then by what it holds.
+fn check_size(bytes: &[u8]) -> std::result::Result<(), Fault> {
+    let mut archive = zip::ZipArchive::new(Cursor::new(bytes))?;
+    let mut total = 0_u64;
+    for index in 0..archive.len() {
+        let part = archive.by_index(index)?;
+        let declared = part.size();
+        total = total.saturating_add(declared);
+        if total > limits::DOCUMENT_BYTES || limits::is_bomb(bytes.len() as u64, total) {
+            return Err(invalid!(
+                "it unpacks to over the limit of 1 GiB or 500 times its size; give it as CSV"
+            )
+            .into());
+        }
+        if io::copy(&mut part.take(declared + 1), &mut io::sink())? > declared {
+            return Err("a part is larger than it declares".into());
+        }
+    }
+    Ok(())
+}
+
+fn named_sheet(book: &Workbook, wanted: &str) -> Result<String> {
+    let names = book.sheet_names();
+    let found = names.iter().find(|name| name.eq_ignore_ascii_case(wanted)).cloned();
+    found.ok_or_else(|| {
+        invalid!("there is no sheet {}; choose from {}", quoted(wanted), listed(names))
+    })
+}
+
+/// The visible sheet whose name and first rows best fit the purpose.
+fn best_sheet(
+    book: &mut Workbook,
+    purpose: Purpose,
+    warn: &mut dyn FnMut(String),
+) -> std::result::Result<String, Fault> {
+    let (titles, columns): (&[&str], &[&[&str]]) = match purpose {
+        Purpose::Demand => (
+            &["demand", "usage", "history", "services"],
+            &[words::TIME, words::MEAN, words::VARIANCE, words::STDDEV],
+        ),
+        Purpose::Bins => {
+            (&["bins", "hosts", "nodes"], &[words::BIN, &["capacity", "cpu", "mem", "memory"]])
+        }
+        Purpose::Plan => (&["plan", "placement", "current"], &[words::BIN, &words::SERVICE[..10]]),
+        Purpose::Rules => (&["rules"], &[words::RULES]),
+    };
+    let visible = book
+        .sheets_metadata()
+        .iter()
+        .filter(|s| s.visible == SheetVisible::Visible && s.typ == SheetType::WorkSheet);
+    let mut scored = Vec::new();
+    for name in visible.map(|sheet| sheet.name.clone()).collect::<Vec<_>>() {
+        let start = rows(book, &name, 20)?;
+        let fit = |row: &Row| {
+            let words: Vec<_> =
+                row.cells().take(64).flat_map(|cell| words::words(&cell.text())).collect();
+            columns.iter().filter(|keys| words.iter().any(|word| keys.contains(&&**word))).count()
+        };
+        let wide =
+            || start.iter().filter(|row| row.cells().filter(|cell| !cell.is_empty()).count() >= 2);
+        let is_table = wide().count() >= 2;
+        let score = (is_table, titles.contains(&&*words::key(&name)), wide().map(fit).max());
+        scored.push((score, name));
+    }
+    let best = scored.iter().map(|(score, _)| *score).max().ok_or("it has no visible sheet")?;
+    let mut equals = scored.into_iter().filter(|(score, _)| *score == best).map(|(_, name)| name);
+    let first = equals.next().unwrap_or_default();
+    if let (others @ 1.., true) = (equals.clone().count(), best.0) {
+        let verb = if others == 1 { "is" } else { "are" };
+        warn(format!(
+            "read the sheet {}; {} {verb} not read unless named, as in FILE#SHEET",
+            quoted(&first),
+            listed(equals)
+        ));
+    }
+    Ok(first)
+}
+
+fn rows(book: &mut Workbook, sheet: &str, most: usize) -> std::result::Result<Vec<Row>, Fault> {
+    let mut reader = book.worksheet_cells_reader(sheet)?;
+    let (mut rows, mut cells, mut text) = (Vec::<Row>::new(), 0, 0);
+    while let Some(cell) = reader.next_cell()? {
+        let (line, column) = (u64::from(cell.get_position().0) + 1, cell.get_position().1 as usize);
+        let shown;
+        let value = match cell.get_value() {
+            DataRef::Empty => continue,
+            DataRef::Int(number) => Cell::Number(*number as f64),
+            DataRef::Float(number) => Cell::Number(*number),
+            DataRef::SharedString(text) => Cell::Text(text.trim()),
+            DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => {
+                Cell::Text(text.trim())
+            }
+            DataRef::Bool(value) => Cell::Text(if *value { "TRUE" } else { "FALSE" }),
+            DataRef::DateTime(time) if (0.0..1.0).contains(&time.as_f64()) => {
+                let seconds = (time.as_f64() * 86_400.0).round() as u32;
+                shown =
+                    format!("{:02}:{:02}:{:02}", seconds / 3600, seconds / 60 % 60, seconds % 60);
+                Cell::Text(&shown)
+            }
+            DataRef::DateTime(time) => local(time).map_or(Cell::Number(time.as_f64()), Cell::Local),
+            DataRef::Error(error) => {
+                shown = error.to_string();
+                Cell::Text(&shown)
+            }
+        };
+        if rows.last().is_none_or(|row| row.line != line) {
+            if rows.len() == most {
+                break;
+            }
+            rows.push(Row::at(line));
+        }
+        let Some(row) = rows.last_mut() else { continue };
+        cells += (column + 1).saturating_sub(row.len());
+        // Many cells can share one long string.
+        text += if let Cell::Text(text) = value { text.len() as u64 } else { 0 };
+        if cells > limits::SHEET_CELLS || text > limits::DOCUMENT_BYTES {
+            let limit = limits::SHEET_CELLS;
+            return Err(invalid!(
+                "the sheet is over the limit of {limit} cells or 1 GiB of text; give it as CSV"
+            )
+            .into());
+        }
+        row.set(column, value);
+    }
+    Ok(rows)
+}
+
+/// A date cell, to the nearest second: days as floats carry noise below that.
+fn local(time: &ExcelDateTime) -> Option<i64> {
+    if !time.is_datetime() || !(1.0..1e6).contains(&time.as_f64()) {
+        return None;
+    }
+    let (year, month, day, hour, minute, second, millisecond) = time.to_ymd_hms_milli();
+    let seconds = (i64::from(hour) * 60 + i64::from(minute)) * 60
+        + i64::from(second)
+        + i64::from(millisecond >= 500);
+    Some(midnight(year.into(), month.into(), day.into())? + seconds * SECOND)
+}
