@@ -1,6 +1,6 @@
 //! Where results go, and in what form.
 
-use std::io::{self, BufWriter, Write};
+use std::io::{self, BufWriter, IsTerminal, Write};
 use std::path::PathBuf;
 
 use serde::Serialize;
@@ -33,6 +33,12 @@ impl Output {
             Some("json") => Format::Json,
             _ => Format::Table,
         })
+    }
+
+    /// Whether the result goes to a terminal whose user has not asked for plain text.
+    pub fn is_coloured(&self) -> bool {
+        let refused = std::env::var_os("NO_COLOR").is_some_and(|value| !value.is_empty());
+        self.output.is_none() && io::stdout().is_terminal() && !refused
     }
 
     /// Hands `write` the output file, or standard output.

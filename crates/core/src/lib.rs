@@ -12,6 +12,8 @@ mod baseline;
 mod bound;
 mod cost;
 mod error;
+#[doc(hidden)]
+pub mod experiment;
 mod gauss;
 mod model;
 mod pace;

@@ -35,7 +35,7 @@ pub(super) fn bound(
     } else {
         Cost::plain(-(-plan.value()).ln_1p()).max(plan)
     };
-    let lattice = Lattice::new(problem, objective, limit.value())?;
+    let lattice = Lattice::new(problem, objective, limit)?;
     if objective != Objective::Worst {
         let share = lattice.least(|kind| lattice.lowered_costs(kind, limit), MOST_NODES)?;
         return Some(objective.cost_of_terms(limit.times((share - 1e-5).max(0.0))));
@@ -68,6 +68,8 @@ pub(super) fn bound(
 struct Kind {
     capacity: f64,
     quanta: f64,
+    /// The first and the last knot that such a bin can need.
+    knots: (usize, usize),
 }
 
 struct Lattice {
@@ -82,7 +84,7 @@ struct Lattice {
 }
 
 impl Lattice {
-    fn new(problem: &Problem, objective: Objective, most_overflow: f64) -> Option<Self> {
+    fn new(problem: &Problem, objective: Objective, limit: Cost) -> Option<Self> {
         let mut capacities = problem.capacities(0);
         capacities.sort_by(f64::total_cmp);
         let services = || {
@@ -95,22 +97,7 @@ impl Lattice {
         };
         let quantum =
             quantum(services().map(|(&mean, _)| mean), capacities.last()? / MOST_KINDS as f64)?;
-        let slack = if objective == Objective::Overflow { most_overflow } else { 0.0 };
-        let mut classes = Vec::new();
-        let mut kinds = 0;
-        for equal in capacities.chunk_by(|a, b| a == b) {
-            let most = ((equal[0] + slack) / quantum * (1.0 + 1e-9)) as usize;
-            kinds = most.saturating_add(kinds);
-            if kinds > MOST_KINDS {
-                return None;
-            }
-            classes.push((
-                equal.len(),
-                (1..=most)
-                    .map(|quanta| Kind { capacity: equal[0], quanta: quanta as f64 })
-                    .collect(),
-            ));
-        }
+        let slack = if objective == Objective::Overflow { limit.value() } else { 0.0 };
         let ratios =
             || services().map(|(mean, variance)| (mean / quantum, variance * quantum / mean));
         let top = Some(highest(ratios().map(|(_, ratio)| ratio))).filter(|&top| top > 0.0)?;
@@ -124,7 +111,45 @@ impl Lattice {
             mass[above] += quanta * share;
             mass[above - 1] += quanta * (1.0 - share);
         }
-        Some(Self { objective, quantum, knots, mass, classes })
+        let mut lattice = Self { objective, quantum, knots, mass, classes: Vec::new() };
+
+        let mut sorted: Vec<_> = ratios().collect();
+        sorted.sort_by(|a, b| a.1.total_cmp(&b.1));
+        let most = |capacity: f64| ((capacity + slack) / quantum * (1.0 + 1e-9)).floor();
+        let spare = capacities.iter().map(|&capacity| most(capacity)).sum::<f64>()
+            - lattice.mass.iter().sum::<f64>().round();
+        let mut count = 0.0;
+        for equal in capacities.chunk_by(|a, b| a == b) {
+            let (least, most) = ((most(equal[0]) - spare).max(1.0), most(equal[0]));
+            count += (most - least + 1.0).max(0.0);
+            if count > MOST_KINDS as f64 {
+                return None;
+            }
+            let kinds = (least as u32..=most as u32)
+                .filter_map(|quanta| lattice.kind(equal[0], quanta.into(), &sorted, limit));
+            lattice.classes.push((equal.len(), kinds.collect()));
+        }
+        Some(lattice)
+    }
+
+    /// A bin's ratio lies between those of the steadiest and of the burstiest services, and is no
+    /// higher than the plan's cost allows. `sorted` holds each service's quanta and ratio.
+    fn kind(&self, capacity: f64, quanta: f64, sorted: &[(f64, f64)], limit: Cost) -> Option<Kind> {
+        let add = |(left, sum): (f64, f64), &(size, ratio): &(f64, f64)| {
+            ((left - size).max(0.0), sum + left.min(size) * ratio)
+        };
+        let (lowest, top) = (
+            sorted.iter().fold((quanta, 0.0), add).1 / quanta,
+            sorted.iter().rfold((quanta, 0.0), add).1 / quanta,
+        );
+        let kind = Kind { capacity, quanta, knots: (0, 0) };
+        let affordable = |ratio: f64| self.term(kind, ratio).ln() <= limit.ln() + 1e-9;
+        let first = self.knots.partition_point(|&knot| knot <= lowest) - 1;
+        let last = self
+            .knots
+            .partition_point(|&knot| knot < top && affordable(knot))
+            .clamp(first, KNOTS - 1);
+        affordable(lowest).then_some(Kind { knots: (first, last), ..kind })
     }
 
     fn term(&self, kind: Kind, ratio: f64) -> Cost {
@@ -139,10 +164,10 @@ impl Lattice {
     /// the true cost. That cost rises with the ratio, so checking a staircase is enough.
     fn lowered_costs(&self, kind: Kind, unit: Cost) -> Vec<f64> {
         const STEPS: u32 = 48;
-        let cost = |ratio: f64| self.term(kind, ratio).relative_to(unit.ln()).min(2.0);
+        let cost = |ratio: f64| self.term(kind, ratio).relative_to(unit.ln()).min(100.0);
         let exact: Vec<_> = self.knots.iter().map(|&knot| cost(knot)).collect();
         let mut lowered = exact.clone();
-        for cell in (1..KNOTS).filter(|&cell| exact[cell] > exact[cell - 1]) {
+        for cell in kind.knots.0 + 1..=kind.knots.1 {
             let along = |values: &[f64], step: u32| {
                 values[cell - 1]
                     + (values[cell] - values[cell - 1]) * f64::from(step) / f64::from(STEPS)
@@ -170,7 +195,9 @@ impl Lattice {
             for &kind in kinds {
                 let count = programme.add_integer_var(0.0, (0, i32::try_from(*bins).ok()?));
                 let mut shares = vec![(count, -1.0)];
-                for (knot, cost) in costs(kind).into_iter().enumerate() {
+                for (knot, cost) in
+                    costs(kind).into_iter().enumerate().take(kind.knots.1 + 1).skip(kind.knots.0)
+                {
                     let share = programme.add_var(cost, (0.0, f64::INFINITY));
                     shares.push((share, 1.0));
                     balance[knot].push((share, kind.quanta));
@@ -208,4 +235,46 @@ fn quantum(means: impl Iterator<Item = f64> + Clone, smallest: f64) -> Option<f6
         .map(|parts| least / f64::from(parts))
         .take_while(|&quantum| quantum >= smallest)
         .find(divides)
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{RngExt, SeedableRng};
+
+    use crate::{Bin, Demand, Objective, Problem, Random, Settings, cost::Cost, place};
+
+    #[test]
+    fn the_bound_never_exceeds_the_exact_optimum() {
+        let mut tighter = 0;
+        for seed in 0..24 {
+            let mut random = Random::seed_from_u64(seed);
+            let mean: Vec<_> =
+                (0..11).map(|i| if seed % 2 == 0 && i < 3 { 20.0 } else { 10.0 }).collect();
+            let variance = (0..11).map(|_| random.random_range(0.0_f64..2.5).powi(4)).collect();
+            let bin = |j: usize| {
+                Bin::new(
+                    j.to_string(),
+                    [random.random_range(0.36..0.48) * mean.iter().sum::<f64>()],
+                )
+            };
+            let bins = (0..3).map(bin).collect();
+            let demand =
+                Demand::summary("cpu", (0..11).map(|i| i.to_string()).collect(), mean, variance)
+                    .unwrap();
+            let problem = Problem::new(demand, bins).unwrap();
+            let objective = Objective::ALL[seed as usize % 3];
+            let exact = place(&problem, &Settings { objective, ..Settings::default() }).unwrap();
+            let fractional = exact.fractional_optimum.unwrap_or(0.0);
+            let bound = super::bound(
+                &problem,
+                objective,
+                Cost::plain(fractional),
+                Cost::plain(1.3 * exact.cost),
+            );
+            let bound = bound.map_or(0.0, Cost::value);
+            assert!(bound <= exact.cost, "seed {seed}: {bound} above {}", exact.cost);
+            tighter += usize::from(bound > 1.02 * fractional);
+        }
+        assert!(tighter > 8, "{tighter}");
+    }
 }

@@ -23,6 +23,8 @@ pub(crate) struct HistoryPricing {
     smoothing: f64,
     /// What a unit of each resource's overflow costs, in the scenarios' scale.
     weights: Vec<f64>,
+    /// How much each scenario counts.
+    slots: Vec<f32>,
     /// By bin and then by resource, with no series yet.
     empty: Vec<Vec<Sums>>,
     zeros: Vec<f32>,
@@ -72,7 +74,8 @@ impl HistoryPricing {
             .zip(&scenarios.units)
             .map(|(weight, unit)| weight * unit)
             .collect();
-        Self {
+        let mut pricing = Self {
+            slots: scenarios.weights.clone(),
             zeros: vec![0.0; scenarios.weights.len()],
             scenarios,
             objective,
@@ -80,7 +83,51 @@ impl HistoryPricing {
             weights,
             empty,
             level: Level::new(),
+        };
+        if objective == Objective::Any {
+            pricing.discount_lost_slots(layout);
         }
+        pricing
+    }
+
+    /// `any` is searched as the sum of the bins' probabilities, which counts a slot once for each
+    /// bin that overflows in it. So each slot is weighted by the chance that the other bins get
+    /// through it if the load is spread evenly: one that is lost anyway hardly counts.
+    fn discount_lost_slots(&mut self, layout: &Layout) {
+        let bins = layout.bins() as f64;
+        let mut worst = vec![f64::MIN; self.slots.len()];
+        for r in layout.problem.resources() {
+            let capacity: f64 = self.empty.iter().map(|sums| sums[r].capacity).sum();
+            let mut excess = vec![-capacity; worst.len()];
+            let mut drift = [0.0; 2];
+            for unit in 0..layout.units() {
+                excess
+                    .iter_mut()
+                    .zip(self.scenarios.series(unit, r))
+                    .for_each(|(sum, &x)| *sum += f64::from(x));
+                let own = self.scenarios.drift(unit, r);
+                drift = [drift[0] + own / bins, drift[1] + own * own / bins];
+            }
+            let width = self.width(drift, drift[1], capacity / bins);
+            worst
+                .iter_mut()
+                .zip(excess)
+                .for_each(|(worst, excess)| *worst = worst.max(excess / bins / width));
+        }
+        for (slot, worst) in self.slots.iter_mut().zip(worst) {
+            let safe = crate::gauss::hazard(worst, 1.0, 0.0).times(bins - 1.0);
+            *slot *= ((-safe.value()).exp() + 1e-3) as f32;
+        }
+    }
+
+    /// How far a bin's load is blurred, given its units' drifts and its share of all drift.
+    #[inline]
+    fn width(&self, [sum, squares]: [f64; 2], shared: f64, capacity: f64) -> f64 {
+        let variance = (1.0 - SHARED_DRIFT) * squares.max(0.0)
+            + SHARED_DRIFT * shared
+            + DRIFT_CORRELATION * sum * sum;
+        // Steady services have no drift, and still need a corner that favours the wider margin.
+        self.smoothing * variance.sqrt() + 1e-4 * (capacity + 1.0)
     }
 
     #[inline]
@@ -96,12 +143,8 @@ impl HistoryPricing {
         let series = |unit: Option<usize>| {
             unit.map_or(&self.zeros[..], |unit| self.scenarios.series(unit, resource))
         };
-        let [sum, squares] = self.drift_after(sums, resource, change);
-        let variance = (1.0 - SHARED_DRIFT) * squares.max(0.0)
-            + SHARED_DRIFT * sums.shared_drift
-            + DRIFT_CORRELATION * sum * sum;
-        // Steady services have no drift, and still need a corner that favours the wider margin.
-        let width = self.smoothing * variance.sqrt() + 1e-4 * (sums.capacity + 1.0);
+        let width =
+            self.width(self.drift_after(sums, resource, change), sums.shared_drift, sums.capacity);
         Shifted {
             excess: &sums.excess,
             leaves: series(change.leaves),
@@ -136,14 +179,13 @@ impl Pricing for HistoryPricing {
 
     #[inline]
     fn price(&self, load: &Self::Load, change: Change) -> Cost {
-        let slots = &self.scenarios.weights;
+        let slots = &self.slots;
         let shifted = load.iter().enumerate().map(|(r, sums)| self.shifted(sums, r, change));
         Cost::plain(match self.objective {
             Objective::Overflow => shifted
                 .zip(&self.weights)
                 .map(|(load, weight)| weight * f64::from(kernel::overflow(self.level, slots, load)))
                 .sum(),
-            // For `any`, the sum over bins is the union bound on the probability.
             Objective::Worst | Objective::Any => {
                 kernel::probability(self.level, slots, &shifted.collect::<SmallVec<[_; 4]>>())
                     .into()

@@ -18,16 +18,17 @@ const FEWEST_SLOTS: f64 = 256.0;
 /// The logarithm of the last slot's weight over the first's.
 const RECENCY: f64 = 0.6;
 /// The logarithm of a slot's extra weight per standard deviation of total demand.
-const TILT: f64 = 0.3;
+const TILT: f64 = 0.55;
 /// How far a series is moved from its mean towards its recent level.
-const LEVEL: f64 = 0.25;
+const LEVEL: f64 = 0.3;
 /// The share of the history that counts as recent.
 const RECENT: f64 = 0.15;
 /// The most by which a slot's deviations from the mean are stretched.
 const STRESS: f64 = 0.35;
-const ROBUST: f64 = 0.4;
-const SLOW: f64 = 0.3;
-const SMALL: f64 = 0.05;
+/// How far a drift leans from the variance, which one spike can set, to the mean absolute deviation.
+const ROBUST: f64 = 0.35;
+/// The extra weight in a drift of slow change: the variance between sevenths of the history.
+const SLOW: f64 = 1.0;
 
 pub(crate) struct Scenarios {
     /// Each scenario's probability; padding has none.
@@ -140,9 +141,6 @@ fn project(history: &[f64], slots: &[usize], scenarios: &mut [f32]) -> (f64, f64
     let spread = variance.powf(1.0 - ROBUST) * deviation.powf(2.0 * ROBUST);
     let blocks: Vec<_> =
         history.chunks(history.len().div_ceil(7)).map(|block| mean_and_variance(block).0).collect();
-    let drift = spread
-        + SLOW * mean_and_variance(&blocks).1
-        + SMALL * spread.sqrt()
-        + (1.0 - trust) * variance;
+    let drift = spread + SLOW * mean_and_variance(&blocks).1 + (1.0 - trust) * variance;
     (drift.sqrt(), mean + spread.sqrt())
 }

@@ -23,6 +23,9 @@ pub(super) fn account(running: &Running, route: &Route, breaches: &[Breach]) -> 
     let mut account =
         Account { cost_before: cost, bins_before: gauge.describe(), moves: Vec::new() };
     let risk = |gauge: &Gauge, bin: usize| match objective {
+        Objective::Overflow if layout.problem.resources().len() > 1 => {
+            percent(gauge.bins[bin].overflow.value())
+        }
         Objective::Overflow => number(gauge.bins[bin].overflow.value()),
         _ => percent(gauge.bins[bin].probability.value()),
     };

@@ -76,11 +76,20 @@ fn park(
         let visited = |bin: usize| {
             bin == from || steps.iter().any(|step| step.service == service && step.from == bin)
         };
-        let spots = (0..layout.bins()).filter(|&bin| {
-            !visited(bin) && occupancy.rooms[bin].admits(layout, Change::enter(service))
-        });
-        let wanted_by =
-            |&bin: &usize| waiting.iter().filter(|&&other| target[other] == bin).count();
+        // A service that is already off its pin or allow list may stay off it a little longer.
+        let astray =
+            layout.rule(service).is_some_and(|rule| !rule.permits(&layout.problem.bins[from]));
+        let takes = |bin: usize| {
+            (astray || layout.allows(service, bin))
+                && occupancy.rooms[bin].could_hold(layout, service)
+        };
+        let spots = (0..layout.bins()).filter(|&bin| !visited(bin) && takes(bin));
+        let wanted_by = |&bin: &usize| {
+            (
+                !layout.allows(service, bin),
+                waiting.iter().filter(|&&other| target[other] == bin).count(),
+            )
+        };
         choices.extend(
             spots
                 .min_by_key(wanted_by)

@@ -28,6 +28,21 @@ impl Room {
     /// The quick part of [`Self::admits`]: all but the hard limits.
     #[inline]
     pub fn may_admit(&self, layout: &Layout, change: Change) -> bool {
+        change.enters.is_none_or(|unit| layout.allows(unit, self.bin))
+            && self.has_place(layout, change)
+    }
+
+    /// Whether the bin is open and could hold the unit, whatever its pin and allow list say.
+    pub fn could_hold(&self, layout: &Layout, unit: usize) -> bool {
+        let change = Change::enter(unit);
+        layout.open[self.bin]
+            && self.has_place(layout, change)
+            && self.exceeded_limit(layout, change).is_none()
+    }
+
+    /// Whether the change keeps `max_services` and the `apart` rules.
+    #[inline]
+    fn has_place(&self, layout: &Layout, change: Change) -> bool {
         let Some(unit) = change.enters else { return true };
         let leaving = change.leaves.map_or(&[][..], |other| layout.apart_groups(other));
         let clashes = |group: &usize| {
@@ -38,8 +53,7 @@ impl Room {
             let freed = change.leaves.map_or(0, |other| layout.services(other).len());
             self.services + layout.services(unit).len() - freed <= most
         };
-        layout.allows(unit, self.bin)
-            && layout.problem.bins[self.bin].max_services.is_none_or(within)
+        layout.problem.bins[self.bin].max_services.is_none_or(within)
             && !layout.apart_groups(unit).iter().any(clashes)
     }
 

@@ -37,12 +37,8 @@ pub(super) fn cheapest(
     let totals =
         |margin: f64| problem.resources().map(|r| margin * pooled_need(r)).collect::<Vec<_>>();
     let limits = problem.bins.clone();
-    let starts = vec![
-        unequal(&problem, &totals(1.02)),
-        unequal(&problem, &totals(1.2)),
-        proportional(&problem, &totals(1.1)),
-        limits,
-    ];
+    let starts =
+        [starts(&problem, &totals(1.1)), vec![unequal(&problem, &totals(1.3)), limits]].concat();
     let price = |sized: &Sized| {
         let gauge = Gauge::new(&sized.problem, sizer.planner.model, &sized.bin_of);
         let of_bin = |(reading, bin): (&crate::assess::Reading, &Bin)| -> f64 {
@@ -73,7 +69,7 @@ pub(super) fn divide(sizer: &Sizer, budget: &[f64], pace: &Pace) -> Result<Answe
             )));
         }
     }
-    let starts = vec![unequal(problem, budget), proportional(problem, budget)];
+    let starts = starts(problem, budget);
     let overflow = |sized: &Sized| {
         crate::assess::cost(
             &sized.problem,
@@ -99,6 +95,21 @@ fn booked(problem: &Problem, amounts: impl Fn(usize) -> Vec<f64>) -> Vec<Bin> {
         ..bin.clone()
     };
     problem.bins.iter().enumerate().map(book).collect()
+}
+
+/// Bookings from the most unequal to the proportional. Where services are few, which of them fit
+/// together matters more than the paper's trend, so more steps are tried.
+fn starts(problem: &Problem, totals: &[f64]) -> Vec<Vec<Bin>> {
+    let steps = (200 / problem.service_count()).clamp(1, 12);
+    let (first, last) = (unequal(problem, totals), proportional(problem, totals));
+    let mix = |share: f64, r: usize| {
+        first
+            .iter()
+            .zip(&last)
+            .map(|(a, b)| a.capacity[r] + share * (b.capacity[r] - a.capacity[r]))
+            .collect()
+    };
+    (0..=steps).map(|step| booked(problem, |r| mix(step as f64 / steps as f64, r))).collect()
 }
 
 /// Every bin at its least, and the rest of each total given to the largest bins in turn.

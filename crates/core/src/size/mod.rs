@@ -277,13 +277,11 @@ impl<'a> Sizer<'a> {
             repair(&layout, &layout.by_unit(hint).into_iter().map(Some).collect::<Vec<_>>())
         });
         let starts = match (self.planner.starts(&layout), hinted) {
-            (starts, Some(Ok(hinted))) => {
-                std::iter::once(hinted).chain(starts.unwrap_or_default()).collect()
-            }
+            (starts, Some(Ok(hinted))) => [starts.unwrap_or_default(), vec![hinted]].concat(),
             (starts, _) => starts?,
         };
-        let job = Planner { effort: self.planner.effort * effort, ..self.planner }.job(&layout);
-        let (bin_of, proven) = optimiser.improve(&job, &optimiser.best(&layout, starts), pace);
+        let planner = Planner { effort: self.planner.effort * effort, ..self.planner };
+        let (bin_of, proven) = planner.improve(&*optimiser, &layout, starts, pace);
         let bin_of = layout.by_service(&bin_of);
         drop(optimiser);
         Ok((Sized { problem, bin_of }, proven && self.scenarios.is_none()))

@@ -127,14 +127,32 @@ impl Planner {
         repair(layout, &layout.by_unit(&bin_of).into_iter().map(Some).collect::<Vec<_>>())
     }
 
-    /// The placements of all the other methods.
+    /// The placements of all the other methods, the paper's first.
     pub fn starts(&self, layout: &Layout) -> Result<Vec<Vec<usize>>> {
         // Where the rules cannot be met, find that out once.
-        let first = self.simple(layout, Method::MeanSd)?;
-        let others = [Method::Sorted, Method::LargestFirst, Method::P95, Method::BalancedMean];
+        let first = self.simple(layout, Method::Sorted)?;
+        let others = [Method::MeanSd, Method::LargestFirst, Method::P95, Method::BalancedMean];
         let others: Vec<_> =
             others.into_par_iter().filter_map(|method| self.simple(layout, method).ok()).collect();
         Ok(std::iter::once(first).chain(others).collect())
+    }
+
+    /// Improves on the best of [`Self::starts`], and says whether the result is proven best.
+    pub fn improve(
+        &self,
+        optimiser: &dyn Optimiser,
+        layout: &Layout,
+        starts: Vec<Vec<usize>>,
+        pace: &Pace,
+    ) -> (Vec<usize>, bool) {
+        // Where the paper's theorem holds, its order is worth keeping even if its cuts are poor.
+        let sorted = (self.model == Model::Normal && layout.problem.resources().len() == 1)
+            .then(|| starts[0].clone());
+        optimiser.improve(
+            &Job { shaped: sorted.as_deref(), ..self.job(layout) },
+            &optimiser.best(layout, starts),
+            pace,
+        )
     }
 
     /// The `auto` method.
@@ -144,8 +162,7 @@ impl Planner {
             return Ok(holdout::solve(self, layout, starts, pace));
         }
         let optimiser = self.optimiser(layout, None, SMOOTHING);
-        let (bin_of, proven) =
-            optimiser.improve(&self.job(layout), &optimiser.best(layout, starts), pace);
+        let (bin_of, proven) = self.improve(&*optimiser, layout, starts, pace);
         Ok(Found { bin_of, proven, optimiser, held_back: None })
     }
 

@@ -13,6 +13,8 @@ use crate::search::{Exact, Migration, Schedule, Search};
 pub(crate) struct Job<'a> {
     pub layout: &'a Layout<'a>,
     pub migration: Option<&'a Migration<'a>>,
+    /// A start with the right broad shape, which is worth trying although it costs more.
+    pub shaped: Option<&'a [usize]>,
     pub seed: u64,
     /// A multiple of the model's default work.
     pub effort: f64,
@@ -22,7 +24,7 @@ pub(crate) struct Job<'a> {
 
 impl<'a> Job<'a> {
     pub fn new(layout: &'a Layout<'a>, seed: u64, effort: f64) -> Self {
-        Self { layout, migration: None, seed, effort, good_enough: Cost::ZERO }
+        Self { layout, migration: None, shaped: None, seed, effort, good_enough: Cost::ZERO }
     }
 
     fn search<P: Pricing>(&self, pricing: &'a P, start: &[usize], stream: u64) -> Search<'a, P> {
@@ -96,14 +98,19 @@ impl<P: Pricing> Optimiser for P {
         let effort = self.effort(job.layout.units());
         let work = effort.work * job.effort;
         let schedule = |work: f64, hot: f64| Schedule { work, hot, cold: effort.cold };
-        let mut start = start.to_vec();
+        let (given, shaped) = (start, job.shaped.unwrap_or(start));
+        let mut start = shaped.to_vec();
         let mut rest = 1.0;
         if !effort.trials.is_empty() {
             // Several short runs find the broad shape; the best of them gets the remaining work.
             rest = 0.35;
             let count = effort.trials.len();
             let trial = |(number, &hot): (usize, &f64)| {
-                let mut search = job.search(self, &start, number as u64 + 1);
+                let mut search = job.search(
+                    self,
+                    if number % 3 == 2 { given } else { shaped },
+                    number as u64 + 1,
+                );
                 search.anneal(
                     schedule(work * (1.0 - rest) / count as f64, hot),
                     &pace
@@ -117,7 +124,11 @@ impl<P: Pricing> Optimiser for P {
         let mut search = job.search(self, &start, 0);
         search.anneal(schedule(work * (rest - 0.1), effort.hot), &pace.part(1.0 - rest, 0.9));
         search.descend(work * 0.1, &pace.part(0.9, 1.0));
-        search.placement()
+        if job.shaped.is_none() {
+            search.placement()
+        } else {
+            self.best(job.layout, vec![search.placement(), given.to_vec()])
+        }
     }
 
     fn exact(

@@ -60,7 +60,7 @@ pub(super) fn optimum(cost: &NormalCost, even: &[f64]) -> f64 {
     let mut least = ruler.refine(cost, on_ruler(even));
     if path.capacities.len() <= FEW_BINS {
         let whole: Vec<_> =
-            super::banded_split(cost, even).1.iter().map(|&end| end as f64).collect();
+            super::banded_split(cost, even, 100).1.iter().map(|&end| end as f64).collect();
         least = least.min(ruler.refine(cost, on_ruler(&whole)));
         least = least.min(ruler.refine(cost, ruler.coarse_optimum(cost)));
     }

@@ -17,6 +17,8 @@ use crate::cost::{Combine, Cost};
 use crate::error::{Result, ensure};
 use crate::settings::Objective;
 
+/// How far the fast path's bands reach to each side, summed over the bins.
+const BAND_CELLS: usize = 40_000;
 /// The most table cells that are spent on making sure of a split.
 const TABLE_CELLS: f64 = 6e6;
 
@@ -116,7 +118,7 @@ impl Sorted {
     /// Each service's bin under the best split.
     pub fn placement(&self) -> Vec<usize> {
         let cost = NormalCost { path: &self.path, objective: self.objective };
-        let (total, ends) = banded_split(&cost, &self.even);
+        let (total, ends) = banded_split(&cost, &self.even, (BAND_CELLS / self.even.len()).max(12));
         let confirm = |(ranges, limit): (Vec<_>, f64)| {
             split_within(&self.path, &cost, &ranges, Scan::Every { limit })
         };
@@ -156,9 +158,8 @@ fn split_within(
 }
 
 /// The fast path: the best split in a band that follows it until it no longer nears the edge.
-fn banded_split(cost: &NormalCost, even: &[f64]) -> (f64, Vec<usize>) {
+fn banded_split(cost: &NormalCost, even: &[f64], reach: usize) -> (f64, Vec<usize>) {
     let services = cost.path.len();
-    let reach = (40_000 / even.len()).max(12);
     let mut best = (f64::INFINITY, even.iter().map(|end| end.round() as usize).collect::<Vec<_>>());
     for _ in 0..50 {
         let band = |&end: &usize| end.saturating_sub(reach)..=(end + reach).min(services);
