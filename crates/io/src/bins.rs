@@ -35,6 +35,8 @@ pub(crate) fn read(context: &Context, argument: &str, demand: &Demand) -> Result
         None => from_table(&mut source::open(context, argument, Purpose::Bins)?, demand)?,
     };
     warn_of_units(context, &bins, demand);
+    let zones = bins.iter().flat_map(|bin| &bin.zone);
+    words::lookalikes("zones", zones).into_iter().for_each(|text| context.warn(text));
     Ok(bins)
 }
 

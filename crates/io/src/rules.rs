@@ -87,7 +87,9 @@ pub(crate) fn read(
         if let Some(first) = lines.insert(rule.service.clone(), row.line) {
             return Err(table.repeated(row.line, columns.service[0], &rule.service, first));
         }
-        if services.contains(&rule.service) || rule.size.is_some() {
+        if words::is_total(&rule.service) && !services.contains(&rule.service) {
+            context.warn(format!("{}: the row of totals is left out", table.place(row.line)));
+        } else if services.contains(&rule.service) || rule.size.is_some() {
             rules.push(rule);
         } else if dropped.contains(&*rule.service) {
             skipped.push(rule.service);
@@ -111,6 +113,9 @@ pub(crate) fn read(
             listed(skipped)
         ));
     }
+    let groups =
+        rules.iter().flat_map(|rule| rule.together.iter().chain(&rule.apart).chain(&rule.spread));
+    words::lookalikes("groups", groups).into_iter().for_each(|text| context.warn(text));
     Ok(rules)
 }
 

@@ -7,6 +7,7 @@ use super::Gathered;
 use super::grid::{Grid, Recording};
 use super::summary::Summary;
 use crate::error::{counted, invalid, listed, quoted};
+use crate::table::words;
 use crate::{Context, Result, Understanding};
 
 /// One resource, with each service that is listed for it.
@@ -25,6 +26,9 @@ pub(super) fn assemble(context: &Context, gathered: Gathered) -> Result<(Demand,
         }
     } else {
         require_distinct(&recordings, &files, &names)?;
+        words::lookalikes("services", &names.services)
+            .into_iter()
+            .for_each(|text| context.warn(text));
         histories(context, recordings, &names, &mut parts, &mut understanding)?;
     }
     for (resource, summary) in summaries {

@@ -246,16 +246,23 @@ fn service_columns(table: &Table, rest: &[usize], time: TimeColumns) -> Result<V
     if !flagged.is_empty() {
         return Ok(flagged);
     }
-    let has_measure = rest.len() <= 50 && rest.iter().any(|&column| is_measure(table, column));
+    let has_measure = rest.len() <= 50 && rest.iter().any(|&column| is_measure(table, column))
+        || !table.context.options.value_columns.is_empty();
     let known: Vec<_> = table.find_all(SERVICE).filter(|column| rest.contains(column)).collect();
     // Under `vm` numbers are ids; under `app`, in a wide table, they are that service's samples.
     let holds_ids = |&column: &usize| {
-        let is_id = matches!(&*table.keys[column], "service" | "vm" | "name")
-            || table.keys[column].ends_with("id");
-        let whole = numbers(table, column).is_some_and(|all| all.iter().all(|x| x.fract() == 0.0));
+        let key = &*table.keys[column];
+        let is_id = matches!(key, "service" | "vm" | "name") || key.ends_with("id");
+        let has_fraction = table
+            .sample()
+            .filter_map(|row| row.get(column).rough_number())
+            .any(|x| x.fract() != 0.0);
         let repeats = || distinct(table, column).len() * 2 <= table.sample().count();
-        let is_likely = has_measure || is_id && rest.len() == 2;
-        whole && (is_likely && (is_id || repeats()) || differs_within_a_time(table, column, time))
+        is_id && has_measure
+            || !has_fraction
+                && (is_id && rest.len() == 2
+                    || has_measure && repeats()
+                    || differs_within_a_time(table, column, time))
     };
     let is_text = |column: &usize| table.content(*column) == Content::Text;
     let is_names = |column: &usize| match table.content(*column) {

@@ -53,8 +53,9 @@ pub(super) fn detect(table: &Table, origin: Origin) -> Result<Option<Columns>> {
     let stats = |keys| statistics(table, keys, &service);
     let only = |column: Option<usize>| column.map(|column| vec![(column, Vec::new())]);
     let (mut means, mut variances, mut deviations) = (stats(MEAN), stats(VARIANCE), stats(STDDEV));
-    if !forced && has_time && (service.is_empty() || variances.is_empty() && deviations.is_empty())
-    {
+    // In a wide table, `app` and `std-worker` are services.
+    let has_names = service.first().is_some_and(|&column| table.content(column) == Content::Text);
+    if !forced && has_time && (!has_names || variances.is_empty() && deviations.is_empty()) {
         return Ok(None);
     }
     let flagged_mean = flagged("--mean-column", &options.mean_column)?;
@@ -66,8 +67,7 @@ pub(super) fn detect(table: &Table, origin: Origin) -> Result<Option<Columns>> {
     means = only(flagged_mean).unwrap_or(means);
     let has_spread = !variances.is_empty() || !deviations.is_empty();
     if !forced
-        && (means.is_empty() && !has_spread
-            || service.is_empty() && (means.is_empty() || !has_spread))
+        && (means.is_empty() && !has_spread || !has_names && (means.is_empty() || !has_spread))
     {
         return Ok(None);
     }
@@ -165,6 +165,7 @@ fn pair_up(
         table.require_single(spread)?;
         pairs.push(Pair { resource, mean: *mean, spread, is_deviation });
     }
+    pairs.sort_by_key(|pair| words::resource_rank(&pair.resource));
     Ok(pairs)
 }
 

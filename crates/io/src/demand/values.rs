@@ -83,6 +83,7 @@ pub(super) fn resource_values(
             .into_iter()
             .map(|column| (column, own_name(column)))
             .collect();
+        values.sort_by_key(|(_, name)| words::resource_rank(name));
     }
     if let Some(resource) = origin.resource.filter(|_| !has_resource_column) {
         let names = table.column_names(&values.iter().map(|value| value.0).collect::<Vec<_>>());

@@ -108,8 +108,10 @@ pub(crate) fn named(
         let (absent, all) = (quoted(absent), listed(&all));
         return Err(format!("no series has the label {absent}; give {flag} one of: {all}"));
     }
-    let differs =
-        |label: &&String| series.iter().any(|(own, _)| own.get(*label) != series[0].0.get(*label));
+    let differs = |label: &&String| {
+        let value = |own: &Labels| own.get(*label).map(|value| tidy(value).into_owned());
+        series.iter().any(|(own, _)| value(own) != value(&series[0].0))
+    };
     let mut chosen: Vec<&String> = labels.iter().collect();
     if chosen.is_empty() {
         chosen = all.iter().copied().filter(differs).collect();

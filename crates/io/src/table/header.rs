@@ -43,14 +43,16 @@ pub(crate) fn find(rows: &VecDeque<Row>, options: &Options) -> usize {
 
 /// Whether the row holds only units, as some exports put below the header.
 pub(crate) fn is_units(row: &Row) -> bool {
-    let is_unit = |text: &str| {
-        let bare = text.trim().trim_matches(['[', ']', '(', ')']);
-        number::is_unit(bare)
-            || matches!(bare, "-" | "s" | "ms" | "UTC" | "unit" | "units" | "Unit")
+    let is_label = |text: &str| {
+        let is_bracketed = text.starts_with(['[', '(']) && text.ends_with([']', ')']);
+        is_bracketed || matches!(text, "" | "-" | "UTC" | "unit" | "units" | "Unit" | "Units")
     };
-    let is_worded = |cell: Cell| !cell.is_missing();
-    row.cells().all(|cell| matches!(cell, Cell::Text(text) if is_unit(text)))
-        && row.cells().skip(1).any(is_worded)
+    let is_unit =
+        |cell: Cell| matches!(cell, Cell::Text(text) if is_label(text) || number::is_unit(text));
+    // A service could be called `core`, so the first cell may not be a unit by itself.
+    is_label(&row.get(0).text())
+        && row.cells().all(is_unit)
+        && row.cells().skip(1).any(|cell| !cell.is_missing())
 }
 
 /// Whether the row is a comment or a Markdown code fence.

@@ -140,12 +140,13 @@ impl<'a> Table<'a> {
             options.ignore_columns.iter().filter_map(|name| self.named(name)).collect();
         self.usable = (0..self.columns.len()).filter(|column| !ignored.contains(column)).collect();
         self.header_row = row;
-        if sought && self.ahead.len() > 1 && header::is_units(&self.ahead[0]) {
-            let numbers_follow = self.ahead[1].cells().any(Cell::is_number);
-            if numbers_follow && self.ahead[0].get(0).text().len() != 1 {
-                self.ahead.pop_front();
-                self.notes.push("skipped a row of units below the header".to_string());
-            }
+        if sought
+            && self.ahead.len() > 1
+            && header::is_units(&self.ahead[0])
+            && self.ahead.iter().skip(1).take(8).any(|row| row.cells().any(Cell::is_number))
+        {
+            self.ahead.pop_front();
+            self.notes.push("skipped a row of units below the header".to_string());
         }
         Ok(())
     }
@@ -326,8 +327,9 @@ impl<'a> Table<'a> {
     /// A name that need not be given. `-`, `N/A` and `null` stand for none, but `NA` is a place.
     pub(crate) fn label(&self, row: &Row, column: usize) -> Result<Option<String>> {
         let name = self.optional_name(row, column)?;
-        Ok(Some(name)
-            .filter(|name| !row.get(column).is_missing() || name.eq_ignore_ascii_case("na")))
+        Ok(Some(name).filter(|name| {
+            !row.get(column).is_missing() || matches!(&**name, "NA" | "na" | "nat" | "NAT")
+        }))
     }
 
     /// The name that these columns make, joined by `/`.

@@ -1,6 +1,7 @@
 //! What column names mean. Each list holds keys, best first.
 
 use crate::cell::{number, plain};
+use crate::error::quoted;
 
 pub(crate) const SERVICE: &[&str] = &[
     "service",
@@ -124,7 +125,7 @@ pub(crate) fn is_known(key: &str) -> bool {
         VARIANCE,
         STDDEV,
         RULES,
-        &["capacity", "cpu", "mem", "memory"],
+        &["capacity", "cpu", "mem", "memory", "placement", "location", "size", "zone"],
     ]
     .iter()
     .any(|list| list.contains(&key))
@@ -159,6 +160,11 @@ pub(crate) fn resource_of(name: &str) -> String {
     if found.is_empty() { key(name) } else { found }
 }
 
+/// CPU comes first and memory second, so that `8x64,256Gi` does not depend on the column order.
+pub(crate) fn resource_rank(name: &str) -> usize {
+    ["cpu", "mem"].iter().position(|&known| known == resource_of(name)).unwrap_or(2)
+}
+
 /// The words that are left once one of the keys is taken from their start or their end.
 pub(crate) fn without<'a>(words: &'a [String], keys: &[&str]) -> Option<&'a [String]> {
     let is_key = |part: &[String]| keys.contains(&part.concat().as_str());
@@ -166,5 +172,20 @@ pub(crate) fn without<'a>(words: &'a [String], keys: &[&str]) -> Option<&'a [Str
         let (start, after) = words.split_at(length);
         let (before, end) = words.split_at(words.len() - length);
         is_key(end).then_some(before).or_else(|| is_key(start).then_some(after))
+    })
+}
+
+/// A warning about the first two names that differ only in case, width or a final full stop.
+pub(crate) fn lookalikes<'a>(
+    kind: &str,
+    names: impl IntoIterator<Item = &'a String>,
+) -> Option<String> {
+    let mut seen = foldhash::HashMap::default();
+    names.into_iter().find_map(|name| {
+        let first = *seen.entry(plain(name).trim_end_matches('.').to_lowercase()).or_insert(name);
+        let (a, b) = (|| quoted(first), || quoted(name));
+        (first != name).then(|| {
+            format!("{} and {} are different {kind}; if they are one, spell them alike", a(), b())
+        })
     })
 }

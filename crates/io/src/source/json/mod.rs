@@ -2,15 +2,17 @@
 //!
 //! Values stay unparsed text until their row is read, so memory is little more than the file.
 
+mod syntax;
+
 use std::borrow::Cow;
-use std::fmt;
 use std::ops::Range;
 
 use indexmap::IndexSet;
 use serde::Deserialize;
-use serde::de::{Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
+pub(super) use self::syntax::starts;
+use self::syntax::{Member, Members, elements, members, put, span};
 use super::series::{self, Made};
 use super::text::Text;
 use super::{cloudwatch, prometheus, proxmox};
@@ -26,13 +28,6 @@ const PLAN_VERSION: u64 = 1;
 /// Why a document was refused, without the file's name.
 type Fault = Box<dyn std::error::Error>;
 type Parsed<T> = std::result::Result<T, Fault>;
-
-/// Whether text starts as JSON does, and not as a title such as `[prod] usage`.
-pub(super) fn starts(text: &str) -> bool {
-    let next = text.get(1..).unwrap_or_default().trim_start();
-    text.starts_with('{') && (next.is_empty() || next.starts_with(['"', '}', '\'', '/']))
-        || text.starts_with('[') && (next.is_empty() || next.starts_with(['{', '[', ']', '"']))
-}
 
 pub(super) fn open(context: &Context, mut text: Text) -> Result<Source<'static>> {
     while !text.ended {
@@ -51,9 +46,10 @@ pub(super) fn open(context: &Context, mut text: Text) -> Result<Source<'static>>
 }
 
 fn document(context: &Context, name: &str, text: String) -> Parsed<Source<'static>> {
-    check_nesting(&text)?;
+    let text = syntax::standard(text)?;
     let values = each::<&RawValue>(&text)?;
-    let members = members(values[0]).unwrap_or_default();
+    let members = members(values.first().ok_or("it holds no JSON value; export it again")?)
+        .unwrap_or_default();
     let member = |key: &str| members.iter().find(|(name, _)| name == key).map(|&(_, value)| value);
     let warn = &mut |warning: String| context.warn(format!("{name}: {warning}"));
     if member("MetricDataResults").is_some() {
@@ -76,7 +72,7 @@ fn document(context: &Context, name: &str, text: String) -> Parsed<Source<'stati
         },
         _ => values,
     };
-    let first = records.first().and_then(|record| self::members(record).ok()).unwrap_or_default();
+    let first = records.first().and_then(|record| syntax::members(record).ok()).unwrap_or_default();
     let has = |key: &str| first.iter().any(|(name, _)| name == key);
     if has("time") && has("maxcpu") && !has("name") && !has("vmid") {
         return Ok(proxmox::source(proxmox::rows(&text)?));
@@ -90,28 +86,6 @@ fn document(context: &Context, name: &str, text: String) -> Parsed<Source<'stati
 
 fn each<'a, T: Deserialize<'a>>(text: &'a str) -> serde_json::Result<Vec<T>> {
     serde_json::Deserializer::from_str(text).into_iter().collect()
-}
-
-fn check_nesting(text: &str) -> Parsed<()> {
-    let (mut depth, mut in_string, mut escaped) = (0_usize, false, false);
-    for byte in text.bytes() {
-        match byte {
-            _ if escaped => escaped = false,
-            b'\\' => escaped = true,
-            b'"' => in_string = !in_string,
-            b'[' | b'{' if !in_string => depth += 1,
-            b']' | b'}' if !in_string => depth = depth.saturating_sub(1),
-            _ => {}
-        }
-        if depth > limits::NESTING {
-            return Err(format!(
-                "it is nested over the limit of {} levels; flatten it",
-                limits::NESTING
-            )
-            .into());
-        }
-    }
-    Ok(())
 }
 
 fn saved_replies(
@@ -316,65 +290,4 @@ fn fields(record: &str) -> serde_json::Result<Vec<Member<'_>>> {
         }
     }
     Ok(flat)
-}
-
-fn put(row: &mut Row, column: usize, value: &RawValue) -> serde_json::Result<()> {
-    let text = value.get();
-    match text.as_bytes()[0] {
-        b'"' => row.set(column, Cell::Text(serde_json::from_str::<Key>(text)?.0.trim())),
-        b'n' => row.set(column, Cell::EMPTY),
-        // A list of names, as in `"allow": ["a", "b"]`.
-        b'[' => match serde_json::from_str::<Vec<String>>(text) {
-            Ok(names) => row.set(column, Cell::Text(&names.join("|"))),
-            Err(_) => row.set(column, Cell::Text(text)),
-        },
-        // A whole number stays text, because it may be an id too long for a float.
-        _ => match text.parse().ok().filter(|_| text.contains(['.', 'e', 'E'])) {
-            Some(number) => row.set(column, Cell::Number(number)),
-            None => row.set(column, Cell::Text(text)),
-        },
-    }
-    Ok(())
-}
-
-fn span(text: &str, part: &RawValue) -> Range<usize> {
-    let start = part.get().as_ptr().addr() - text.as_ptr().addr();
-    start..start + part.get().len()
-}
-
-fn elements(array: &RawValue) -> serde_json::Result<Vec<&RawValue>> {
-    serde_json::from_str(array.get())
-}
-
-fn members(object: &RawValue) -> serde_json::Result<Vec<Member<'_>>> {
-    serde_json::from_str::<Members>(object.get()).map(|members| members.0)
-}
-
-type Member<'a> = (Cow<'a, str>, &'a RawValue);
-
-/// An object's members in their order, with any repeats.
-struct Members<'a>(Vec<Member<'a>>);
-
-#[derive(Deserialize)]
-struct Key<'a>(#[serde(borrow)] Cow<'a, str>);
-
-impl<'de> Deserialize<'de> for Members<'de> {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> std::result::Result<Self, D::Error> {
-        deserializer.deserialize_map(Members(Vec::new()))
-    }
-}
-
-impl<'de> Visitor<'de> for Members<'de> {
-    type Value = Self;
-
-    fn expecting(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        formatter.write_str("an object")
-    }
-
-    fn visit_map<A: MapAccess<'de>>(mut self, mut map: A) -> std::result::Result<Self, A::Error> {
-        while let Some((Key(key), value)) = map.next_entry()? {
-            self.0.push((key, value));
-        }
-        Ok(self)
-    }
 }

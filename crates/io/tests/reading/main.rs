@@ -1,0 +1,11 @@
+//! Reading tables, through the public API.
+
+mod cells;
+mod formats;
+mod layouts;
+mod limits;
+mod mangled;
+mod spellings;
+mod support;
+mod tables;
+mod times;
