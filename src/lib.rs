@@ -24,3 +24,8 @@ mod request;
 mod watch;
 
 pub use stochpack_core::*;
+
+/// Compiles and runs the manual's example.
+#[cfg(doctest)]
+#[doc = include_str!("../docs/rust.md")]
+struct Manual;
