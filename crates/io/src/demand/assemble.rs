@@ -4,8 +4,9 @@ use foldhash::{HashMap, HashSet};
 use stochpack_core::{Demand, Timeline};
 
 use super::Gathered;
-use super::grid::{Grid, Recording};
+use super::grid::{Grid, Placing, Recording};
 use super::summary::Summary;
+use super::track::Times;
 use crate::error::{counted, invalid, listed, quoted};
 use crate::table::words;
 use crate::{Context, Result, Understanding};
@@ -143,15 +144,18 @@ fn histories(
     let mut matrices: Vec<_> =
         listed.iter().map(|services| vec![f32::NAN; services.len() * grid.slots]).collect();
     for mut recording in recordings {
-        let mut merged = 0;
+        let (mut merged, mut times, mut placing) = (0, Times::default(), Placing::default());
         for track in std::mem::take(&mut recording.tracks) {
             let row = |resource: usize, service| {
                 listed[resource].partition_point(|&other| other < service)
             };
             let series: Vec<_> =
                 track.targets.iter().map(|t| (t.resource, row(t.resource, t.service))).collect();
-            let tally =
-                grid.fill(&recording, &track, &series, &mut matrices, context.options.peaks);
+            if track.times != times {
+                placing = grid.place(&recording, &track.times);
+                times.clone_from(&track.times);
+            }
+            let tally = grid.fill(&placing, &track, &series, &mut matrices, context.options.peaks);
             merged += tally.merged;
             understanding.samples_outside_window += tally.outside;
         }

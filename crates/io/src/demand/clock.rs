@@ -4,6 +4,7 @@
 use jiff::Timestamp;
 use jiff::tz::{AmbiguousOffset, TimeZone};
 
+use super::time_columns::{TimeColumns, joined};
 use crate::cell::time::{self, DAY, FARTHEST, SECOND, Stamp, Unordered};
 use crate::error::quoted;
 use crate::table::row::{Cell, Row};
@@ -24,54 +25,38 @@ const SLOT: i64 = 4;
 /// 1 January 1970 as a spreadsheet counts days.
 const SPREADSHEET_EPOCH: f64 = 25_569.0;
 
-/// Where a table keeps its times.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum TimeColumns {
-    One(usize),
-    DateAndTime(usize, usize),
-    /// Nowhere: the rows are consecutive slots.
-    RowOrder,
-}
-
-impl TimeColumns {
-    pub(super) fn columns(self) -> Vec<usize> {
-        match self {
-            Self::One(column) => vec![column],
-            Self::DateAndTime(date, time) => vec![date, time],
-            Self::RowOrder => Vec::new(),
-        }
-    }
-}
-
-/// The text of a date in one column and a time of day in another.
-pub(super) fn joined(row: &Row, date: usize, time: usize) -> String {
-    let date = row.get(date).text();
-    let date = date.split_once("T00:00:00").map_or(&*date, |(day, _)| day);
-    format!("{date} {}", row.get(time).text())
-}
-
 /// The evidence from all the times of one argument.
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Clone, Copy, PartialEq)]
 pub(super) struct Clock {
+    flagged_unit: Option<TimeUnit>,
     order: Option<DateOrder>,
-    /// What to report if the order is never settled.
-    unsettled: Option<Error>,
-    /// The unit of the first number, and whether that was below 1e8. Dates count as large.
+    has_ambiguous_date: bool,
+
+    /// The unit of the first number.
     unit: Option<TimeUnit>,
+    /// Whether the first time was a slot number or a spreadsheet date.
     small: Option<bool>,
     outside_spreadsheet_years: bool,
     looks_like_days: bool,
     pub(super) has_local: bool,
-    last: (String, Raw),
 }
+
+/// What is wrong with a time, to follow its text.
+type Parsed = std::result::Result<Raw, &'static str>;
 
 impl Clock {
     pub(super) fn new(options: &Options) -> Self {
-        Self { order: options.date_order, ..Self::default() }
+        Self { order: options.date_order, flagged_unit: options.time_unit, ..Self::default() }
     }
 
-    #[inline]
-    pub(super) fn read(&mut self, table: &Table, row: &Row, columns: TimeColumns) -> Result<Raw> {
+    /// `unsettled` gets what to report if the order of day and month is never settled.
+    pub(super) fn read(
+        &mut self,
+        table: &Table,
+        row: &Row,
+        columns: TimeColumns,
+        unsettled: &mut Option<Error>,
+    ) -> Result<Raw> {
         let both;
         let (column, cell) = match columns {
             TimeColumns::One(column) => (column, row.get(column)),
@@ -85,44 +70,46 @@ impl Clock {
                 return Ok(((table.rows_read as i64 - 1) * SECOND) << 3 | SLOT);
             }
         };
-        let Cell::Text(text) = cell else { return self.read_cell(table, row, column, cell) };
-        // A long table gives the same time for one service after another.
-        if text.is_empty() || text != self.last.0 {
-            self.last.1 = self.read_cell(table, row, column, cell)?;
-            text.clone_into(&mut self.last.0);
+        if self.small.is_none() {
+            self.looks_like_days =
+                words::words(&table.columns[column]).iter().any(|word| word == "date");
         }
-        Ok(self.last.1)
-    }
-
-    fn read_cell(&mut self, table: &Table, row: &Row, column: usize, cell: Cell) -> Result<Raw> {
         let fail =
             |fault: &str| table.error(row, column, format!("{} {fault}", quoted(&cell.text())));
-        let raw = if let Some(number) = cell.plain_number() {
-            self.number(number, table, column).map_err(fail)?
-        } else if let Some(stamp) = cell.stamp() {
-            self.stamp(stamp, &fail)?
-        } else if let Some(number) = spelled_number(cell) {
-            self.number(number, table, column).map_err(fail)?
-        } else if cell.is_missing() {
-            return Err(table.error(
-                row,
-                column,
-                "the time is missing; fill it in or remove the row",
+        let raw = self.parse(cell).map_err(|fault| match cell.is_missing() {
+            true => table.error(row, column, "the time is missing; fill it in or remove the row"),
+            false => fail(fault),
+        })?;
+        if self.has_ambiguous_date && unsettled.is_none() {
+            *unsettled = Some(fail(
+                "is ambiguous, as the day or the month may come first; \
+                 pass --date-order dmy or --date-order mdy",
             ));
-        } else {
-            return Err(fail(
-                "is not a time; write it like 2025-01-31T14:00:00Z, as seconds since 1970 or as a \
-                 slot number, or name another column with --time-column",
-            ));
-        };
-        let small = raw & 7 >= SMALL;
-        if self.small.replace(small).is_some_and(|before| before != small) {
-            return Err(fail(MIXED));
         }
         Ok(raw)
     }
 
-    fn stamp(&mut self, stamp: Stamp, fail: &dyn Fn(&str) -> Error) -> Result<Raw> {
+    /// A clock for one thread of the fast lane.
+    pub(super) fn quiet(&self) -> QuietClock {
+        QuietClock { clock: *self, last: String::new(), raw: 0 }
+    }
+
+    fn parse(&mut self, cell: Cell) -> Parsed {
+        let raw = if let Some(number) = cell.plain_number() {
+            self.number(number)?
+        } else if let Some(stamp) = cell.stamp() {
+            self.stamp(stamp)?
+        } else {
+            self.number(spelled_number(cell).ok_or(
+                "is not a time; write it like 2025-01-31T14:00:00Z, as seconds since 1970 or as a \
+                 slot number, or name another column with --time-column",
+            )?)?
+        };
+        let small = raw & 7 >= SMALL;
+        if *self.small.get_or_insert(small) == small { Ok(raw) } else { Err(MIXED) }
+    }
+
+    fn stamp(&mut self, stamp: Stamp) -> Parsed {
         let date = match stamp {
             Stamp::Instant(at) => return Ok(at << 3 | INSTANT),
             Stamp::Local(at) => {
@@ -133,20 +120,19 @@ impl Clock {
         };
         self.has_local |= !date.has_offset;
         match self.order {
-            Some(order) if date.ordered(order).is_none() => {
-                let first = if order == DateOrder::DayFirst { "day" } else { "month" };
-                return Err(fail(&format!(
-                    "is no date with the {first} first, as this column is read; correct it or --date-order"
-                )));
+            Some(DateOrder::DayFirst) if date.second > 12 => {
+                return Err(
+                    "is no date with the day first, as this column is read; correct it or --date-order",
+                );
+            }
+            Some(DateOrder::MonthFirst) if date.first > 12 => {
+                return Err(
+                    "is no date with the month first, as this column is read; correct it or --date-order",
+                );
             }
             None if date.first > 12 => self.order = Some(DateOrder::DayFirst),
             None if date.second > 12 => self.order = Some(DateOrder::MonthFirst),
-            None if date.first != date.second && self.unsettled.is_none() => {
-                self.unsettled = Some(fail(
-                    "is ambiguous, as the day or the month may come first; \
-                     pass --date-order dmy or --date-order mdy",
-                ));
-            }
+            None => self.has_ambiguous_date |= date.first != date.second,
             _ => {}
         }
         let day = (i64::from(date.year) * 32 + i64::from(date.first)) * 32 + i64::from(date.second);
@@ -154,25 +140,17 @@ impl Clock {
         Ok(((day * 2 + i64::from(date.has_offset)) << 29 | time) << 3 | UNORDERED)
     }
 
-    fn number(
-        &mut self,
-        number: f64,
-        table: &Table,
-        column: usize,
-    ) -> std::result::Result<Raw, &'static str> {
-        let flagged = table.context.options.time_unit;
-        if flagged.is_none() && self.unit.is_none() {
-            if self.small.is_none() {
-                self.looks_like_days =
-                    words::words(&table.columns[column]).iter().any(|w| w == "date");
-            }
-            if let Some(at) = compact_date(number) {
-                self.has_local = true;
-                return Ok(at << 3 | LOCAL);
-            }
+    fn number(&mut self, number: f64) -> Parsed {
+        let flagged = self.flagged_unit;
+        if flagged.is_none()
+            && self.unit.is_none()
+            && let Some(at) = compact_date(number)
+        {
+            self.has_local = true;
+            return Ok(at << 3 | LOCAL);
         }
         let unit = flagged.unwrap_or_else(|| unit_by_size(number));
-        if self.unit.replace(unit).is_some_and(|before| before != unit) {
+        if *self.unit.get_or_insert(unit) != unit {
             return Err(MIXED);
         }
         if flagged.is_none() && unit == TimeUnit::Slots {
@@ -203,8 +181,13 @@ impl Clock {
 
     /// Turns the times of one series, in the order they were read, into microseconds since 1970
     /// UTC, or into millionths of a slot number.
-    pub(super) fn settle(&self, times: &mut [Raw], zone: Option<&TimeZone>) -> Result<()> {
-        let order = match (self.order, &self.unsettled) {
+    pub(super) fn settle(
+        &self,
+        times: &mut [Raw],
+        zone: Option<&TimeZone>,
+        unsettled: Option<&Error>,
+    ) -> Result<()> {
+        let order = match (self.order, unsettled) {
             (None, Some(error)) => return Err(error.clone()),
             (order, _) => order.unwrap_or(DateOrder::DayFirst),
         };
@@ -236,7 +219,61 @@ impl Clock {
     }
 }
 
+/// Reads the times that tell a [`Clock`] nothing new, and declines the others.
+pub(super) struct QuietClock {
+    clock: Clock,
+    /// The last text that was parsed, and its time.
+    last: String,
+    raw: Raw,
+}
+
+impl QuietClock {
+    #[inline(always)]
+    pub(super) fn read(&mut self, text: &str) -> Option<Raw> {
+        // A long table repeats a time for each service, or steps through a day for each.
+        match later_that_day(self.last.as_bytes(), text.as_bytes()) {
+            Some(later) if self.raw & 7 <= LOCAL => Some(self.raw + ((later * SECOND) << 3)),
+            _ if text == self.last && !text.is_empty() => Some(self.raw),
+            _ => self.parse(text),
+        }
+    }
+
+    #[inline(never)]
+    fn parse(&mut self, text: &str) -> Option<Raw> {
+        let mut after = self.clock;
+        self.raw = after.parse(Cell::Text(text)).ok().filter(|_| after == self.clock)?;
+        text.clone_into(&mut self.last);
+        Some(self.raw)
+    }
+}
+
 const MIXED: &str = "is another kind of time than those before it; correct it, or pass --time-unit";
+
+/// The seconds from one `2025-01-31T14:00:00…` to another that differs only in the time of day.
+#[inline(always)]
+fn later_that_day(first: &[u8], second: &[u8]) -> Option<i64> {
+    let seconds = |text: &[u8]| {
+        // Each digit's value, and zero for each colon.
+        let word = u64::from_le_bytes(*text.first_chunk()?) ^ u64::from_le_bytes(*b"00:00:00");
+        let too_large = (word.wrapping_add(0x767a_7f76_7a7f_767d) | word) & 0x8080_8080_8080_8080;
+        let pairs = word.wrapping_mul(10).wrapping_add(word >> 8);
+        let [hours, minutes, seconds] =
+            [pairs, pairs >> 24, pairs >> 48].map(|pair| (pair & 0xff) as i64);
+        (too_large == 0 && hours < 24).then_some(hours * 3600 + minutes * 60 + seconds)
+    };
+    let ((day, time), (other_day, other_time)) =
+        (first.split_first_chunk::<11>()?, second.split_first_chunk::<11>()?);
+    if day != other_day || day[4] != b'-' || day[7] != b'-' || time.len() != other_time.len() {
+        return None;
+    }
+    let later = seconds(other_time)? - seconds(time)?;
+    // Nothing but a zone may follow, since `PM` changes what the hour means.
+    time[8..]
+        .iter()
+        .zip(&other_time[8..])
+        .all(|(a, b)| a == b && a | 0x20 != b'm' && a.is_ascii())
+        .then_some(later)
+}
 
 fn unpack(packed: i64) -> Unordered {
     let day = packed >> 30;

@@ -4,7 +4,7 @@ use stochpack_core::Timeline;
 
 use super::clock::{in_zone, microseconds, unit_by_size};
 use super::rhythm::Rhythm;
-use super::track::Track;
+use super::track::{Times, Track};
 use crate::cell::duration::duration_text;
 use crate::cell::time::{self, FARTHEST, SECOND, Stamp};
 use crate::context::Context;
@@ -33,6 +33,13 @@ pub(super) struct Grid {
     /// The number of the first slot's point in the rhythm.
     first: i64,
     pub(super) slots: usize,
+}
+
+/// A track's rows: those on the grid as a slot and a row, sorted, and the others.
+#[derive(Debug, Default)]
+pub(super) struct Placing {
+    inside: Vec<(u32, u32)>,
+    outside: Vec<u32>,
 }
 
 /// What became of the samples that have no slot to themselves.
@@ -171,41 +178,57 @@ impl Grid {
         Ok(self.rhythm.floor(at - 1) + 1)
     }
 
+    /// Where each of a track's rows goes.
+    pub(super) fn place(&self, recording: &Recording, times: &Times) -> Placing {
+        let mut placing = Placing::default();
+        for (row, time) in times.to_vec().into_iter().enumerate() {
+            match self.point(recording, time) - self.first {
+                slot if (0..self.slots as i64).contains(&slot) => {
+                    placing.inside.push((slot as u32, row as u32))
+                }
+                _ => placing.outside.push(row as u32),
+            }
+        }
+        placing.inside.sort_unstable();
+        placing
+    }
+
     /// Writes a track's samples. `series` gives, for each of its targets, the matrix and the row.
     pub(super) fn fill(
         &self,
-        recording: &Recording,
+        placing: &Placing,
         track: &Track,
         series: &[(usize, usize)],
         matrices: &mut [Vec<f32>],
         peaks: bool,
     ) -> Tally {
         let width = series.len();
-        let mut tally = Tally::default();
-        let mut rows = Vec::new();
-        for (row, time) in track.times.to_vec().into_iter().enumerate() {
-            let slot = self.point(recording, time) - self.first;
-            if (0..self.slots as i64).contains(&slot) {
-                rows.push((slot as u32, row as u32));
-            } else {
-                let values = &track.values[row * width..][..width];
-                tally.outside += values.iter().filter(|value| !value.is_nan()).count() as u64;
-            }
-        }
-        rows.sort_unstable();
-        // Sixteen columns fill a cache line, so each line of the track is fetched once.
-        for (block, series) in series.chunks(16).enumerate() {
-            for shared in rows.chunk_by(|a, b| a.0 == b.0) {
-                let (slot, first) = (shared[0].0 as usize, shared[0].1 as usize);
-                for (column, &(matrix, row)) in (block * 16..).zip(series) {
-                    let cell = &mut matrices[matrix][row * self.slots + slot];
-                    if shared.len() == 1 && cell.is_nan() {
-                        *cell = track.values[first * width + column];
-                        continue;
-                    }
-                    let values =
-                        shared.iter().map(|&(_, row)| track.values[row as usize * width + column]);
-                    let (count, merged) = merge(values.chain([*cell]), peaks);
+        let outside =
+            placing.outside.iter().flat_map(|&row| &track.values[row as usize * width..][..width]);
+        let mut tally =
+            Tally { merged: 0, outside: outside.filter(|value| !value.is_nan()).count() as u64 };
+        let mut rest = &placing.inside[..];
+        while !rest.is_empty() {
+            // Few enough rows that neighbouring columns find their cache lines still there.
+            let last_slot = rest[rest.len().min(1024) - 1].0;
+            let tile;
+            (tile, rest) = rest.split_at(rest.partition_point(|&(slot, _)| slot <= last_slot));
+            let has_repeats = tile.windows(2).any(|pair| pair[0].0 == pair[1].0);
+            for (column, &(matrix, row)) in series.iter().enumerate() {
+                let cells = &mut matrices[matrix][row * self.slots..][..self.slots];
+                let value = |&(_, row): &(u32, u32)| track.values[row as usize * width + column];
+                let is_fresh = || {
+                    cells[tile[0].0 as usize..=last_slot as usize]
+                        .iter()
+                        .fold(true, |all, x| all & x.is_nan())
+                };
+                if !has_repeats && is_fresh() {
+                    tile.iter().for_each(|sample| cells[sample.0 as usize] = value(sample));
+                    continue;
+                }
+                for shared in tile.chunk_by(|a, b| a.0 == b.0) {
+                    let cell = &mut cells[shared[0].0 as usize];
+                    let (count, merged) = merge(shared.iter().map(value).chain([*cell]), peaks);
                     tally.merged += count.saturating_sub(1);
                     *cell = merged;
                 }

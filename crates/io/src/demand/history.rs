@@ -7,11 +7,13 @@ use indexmap::IndexSet;
 
 use super::clock::{Clock, Raw};
 use super::layout::{Columns, Origin, UNNAMED, resource_name};
+use super::plain::{Keys, Piece, Roles};
 use super::track::{Target, Track};
 use crate::error::{counted, quoted};
+use crate::table::lane::Lane;
 use crate::table::row::{Cell, Row};
 use crate::table::{Content, Table, words};
-use crate::{Layout, Result};
+use crate::{Error, Layout, Result};
 
 pub(super) type NameSet = IndexSet<String, foldhash::fast::RandomState>;
 
@@ -40,6 +42,7 @@ pub(super) struct HistoryReader<'a, 'b> {
     pub(super) columns: &'a Columns,
     pub(super) origin: Origin<'a>,
     pub(super) clock: &'a mut Clock,
+    pub(super) unsettled: &'a mut Option<Error>,
     pub(super) names: &'a mut Names,
 }
 
@@ -59,8 +62,18 @@ impl HistoryReader<'_, '_> {
         let mut track =
             Track { targets: columns.values.iter().map(target).collect(), ..Track::default() };
         let mut row = Row::default();
+        let (roles, mut lane) = (Roles::new(self.table, columns, &[], &[]), Lane::default());
         while let Some(time) = self.next(&mut row)? {
             self.push(&mut track, &row, time)?;
+            self.table.fast_lane(
+                &mut lane,
+                || Piece::new(self.clock),
+                |cursor, piece| roles.read(cursor, piece, |_, _, _| Some(0)),
+                |parsed, piece, _| {
+                    roles.push(&mut track, parsed, piece);
+                    Some(())
+                },
+            );
         }
         Ok(vec![track])
     }
@@ -69,7 +82,7 @@ impl HistoryReader<'_, '_> {
     #[inline]
     fn next(&mut self, row: &mut Row) -> Result<Option<Raw>> {
         while self.table.next(row)? {
-            let error = match self.clock.read(self.table, row, self.columns.time) {
+            let error = match self.clock.read(self.table, row, self.columns.time, self.unsettled) {
                 Ok(time) => return Ok(Some(time)),
                 Err(error) => error,
             };
@@ -106,10 +119,11 @@ impl HistoryReader<'_, '_> {
         let labels: Vec<_> = self.table.usable.iter().copied().filter(is_label).take(16).collect();
         let mut tracks = Vec::<Track>::new();
         // By the cells as typed, so that a name is tidied once; then by the tidy name.
-        let mut by_cells = HashMap::<Box<str>, Option<usize>>::default();
+        let mut by_cells = Keys::default();
         let mut by_target = HashMap::default();
         // For each track: its first row's other labels, and the first cell that differs from them.
         let mut others = Vec::<(Vec<String>, Option<(u64, usize)>)>::new();
+        let (roles, mut lane) = (Roles::new(self.table, columns, &keys, &labels), Lane::default());
         let (mut row, mut skipped) = (Row::default(), 0);
         while let Some(time) = self.next(&mut row)? {
             let key = match keys[..] {
@@ -118,8 +132,8 @@ impl HistoryReader<'_, '_> {
                     keys.iter().map(|&c| row.get(c).text()).collect::<Vec<_>>().join("\0"),
                 ),
             };
-            let index = match by_cells.get(&*key) {
-                Some(&index) => index,
+            let index = match by_cells.get(&key) {
+                Some(index) => index,
                 None => {
                     let index = self.targets(&row)?.map(|targets| {
                         *by_target.entry(targets[0]).or_insert_with(|| {
@@ -131,7 +145,7 @@ impl HistoryReader<'_, '_> {
                             tracks.len() - 1
                         })
                     });
-                    by_cells.insert(key.into(), index);
+                    by_cells.insert(&key, index);
                     index
                 }
             };
@@ -147,6 +161,26 @@ impl HistoryReader<'_, '_> {
                     .find(|(c, first)| row.get(**c).text() != **first);
                 others[index].1 = differs.map(|(&column, _)| (row.line, column));
             }
+            let known = |key: &str| by_cells.get(key).flatten();
+            let find = |key: &str, own: &[&str], piece: &mut Piece| match by_cells.find(key, piece)
+            {
+                Some(index)
+                    if own.is_empty() || others[index].1.is_some() || others[index].0 == own =>
+                {
+                    Some(index as u32)
+                }
+                None if own.is_empty() => Some(piece.defer(key)),
+                _ => None,
+            };
+            self.table.fast_lane(
+                &mut lane,
+                || Piece::new(self.clock),
+                |cursor, piece| roles.read(cursor, piece, find),
+                |parsed, piece, _| {
+                    roles.push(&mut tracks[piece.track(parsed, known)?], parsed, piece);
+                    Some(())
+                },
+            );
         }
         if skipped > 0 {
             self.table

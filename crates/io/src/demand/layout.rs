@@ -2,12 +2,11 @@
 
 use foldhash::{HashMap, HashSet};
 
-use super::clock::{TimeColumns, joined};
+use super::time_columns::{self, TimeColumns, is_row_order};
 use super::values::{resource_values, service_values};
-use crate::cell::time;
 use crate::error::{invalid, quoted};
 use crate::table::row::Cell;
-use crate::table::words::{self, REMARKS, RESOURCE, SERVICE, TIME, VALUE};
+use crate::table::words::{self, REMARKS, RESOURCE, SERVICE, VALUE};
 use crate::table::{Content, Header, Table};
 use crate::{Layout, Result, source};
 
@@ -75,7 +74,7 @@ pub(super) fn detect(table: &Table, origin: Origin) -> Result<Columns> {
     }
     require_header(table)?;
     let forced = table.context.options.layout;
-    let time = time_columns(table)?;
+    let time = time_columns::find(table)?;
     let taken = time.columns();
     let is_index =
         |column| column == 0 && table.columns[0].is_empty() && table.content(0) != Content::Text;
@@ -137,82 +136,6 @@ fn require_header(table: &Table) -> Result<()> {
         ));
     }
     Ok(())
-}
-
-fn time_columns(table: &Table) -> Result<TimeColumns> {
-    let column = match &table.context.options.time_column {
-        Some(name) => Some(table.flagged("--time-column", name)?),
-        None => guess_time(table),
-    };
-    let Some(date) = column else { return Ok(TimeColumns::RowOrder) };
-    table.require_single(date)?;
-    let completes = |&time: &usize| {
-        let is_hour = table.keys[time] == "hour";
-        table.sample().next().is_some_and(|row| {
-            (is_hour || row.get(time).text().contains(':'))
-                && time::read(&joined(row, date, time)).is_some()
-        })
-    };
-    let time = table.usable.iter().copied().filter(|&time| time != date).find(completes);
-    Ok(time.map_or(TimeColumns::One(date), |time| TimeColumns::DateAndTime(date, time)))
-}
-
-fn guess_time(table: &Table) -> Option<usize> {
-    let first = table.usable.iter().copied().find(|&column| !table.columns[column].is_empty());
-    let has_dates = |column: &usize| table.content(*column) == Content::Dates;
-    // `day` or `step` could as well name a service, unless it comes first.
-    let (sure, unsure) = TIME.split_at(TIME.iter().position(|&key| key == "day").unwrap_or(0));
-    let is_timely = |column: &usize| {
-        let words = words::words(&table.columns[*column]);
-        unsure.contains(&&*table.keys[*column])
-            || words.iter().any(|word| matches!(&**word, "time" | "timestamp" | "date"))
-    };
-    let starts_with_date = |column: &usize| {
-        table.sample().take(3).any(|row| row.get(*column).is_date()) && has_dates(column)
-    };
-    let named = || table.find_all(sure);
-    let epoch = named().find(|&column| numbers(table, column).is_some_and(|all| all[0] >= 1e8));
-    let index =
-        (table.columns.first()?.is_empty() && table.content(0) == Content::Numbers).then_some(0);
-    let dates =
-        named().find(has_dates).or_else(|| table.usable.iter().copied().find(starts_with_date));
-    epoch
-        .or(dates)
-        .or_else(|| named().next())
-        .or(first.filter(is_timely))
-        .or(first.filter(|&column| {
-            counts_up(table, column) && (index.is_none() || !is_numbering(table, column))
-        }))
-        .or(index)
-}
-
-/// The first cells of a column, if all are plain numbers.
-fn numbers(table: &Table, column: usize) -> Option<Vec<f64>> {
-    let all: Option<Vec<_>> = table.sample().map(|row| row.get(column).plain_number()).collect();
-    all.filter(|all| !all.is_empty())
-}
-
-/// Whether a column with an unknown name rises as only times and slot numbers do.
-fn counts_up(table: &Table, column: usize) -> bool {
-    let Some(mut all) = numbers(table, column) else { return false };
-    all.dedup();
-    let even = all.windows(3).all(|three| three[2] - three[1] == three[1] - three[0]);
-    let is_epoch = |scale: f64| all.iter().all(|time| (1e9..2.2e9).contains(&(time / scale)));
-    let rises = all.len() >= 4 && all[1] > all[0] && even;
-    rises && (is_epoch(1.0) || is_epoch(1e3) || all.len() >= 10 && !source::is_frame(table))
-}
-
-fn is_numbering(table: &Table, column: usize) -> bool {
-    numbers(table, column).is_some_and(|all| all[0] < 1e9)
-}
-
-/// Whether the table has no times, or only a data frame's row numbers.
-fn is_row_order(table: &Table, time: TimeColumns) -> bool {
-    match time {
-        TimeColumns::One(column) if table.columns[column].is_empty() => numbers(table, column)
-            .is_some_and(|all| all.iter().zip(0..).all(|(&x, n)| x == f64::from(n))),
-        _ => time == TimeColumns::RowOrder,
-    }
 }
 
 /// Whether the first rows have different names in this column at one time.

@@ -5,8 +5,10 @@ mod clock;
 mod grid;
 mod history;
 mod layout;
+mod plain;
 mod rhythm;
 mod summary;
+mod time_columns;
 mod track;
 mod values;
 
@@ -21,12 +23,12 @@ use self::layout::Origin;
 pub(crate) use self::layout::UNNAMED;
 use self::rhythm::Spacing;
 use self::summary::Summary;
-use self::track::Track;
+use self::track::{Times, Track};
 use crate::cell::name::tidy;
 use crate::error::{invalid, listed};
 use crate::source::{self, Purpose};
 use crate::table::Table;
-use crate::{Context, Layout, Result, SourceInfo, Understanding};
+use crate::{Context, Error, Layout, Result, SourceInfo, Understanding};
 
 /// The files in a folder that are read. Others, such as a README, are passed over.
 const EXTENSIONS: [&str; 10] =
@@ -72,6 +74,8 @@ fn split<'a>(context: &Context, argument: &'a str) -> (Option<&'a str>, &'a str)
 struct Argument<'a> {
     origin: Origin<'a>,
     clock: Clock,
+    /// What to report if the order of day and month is never settled.
+    unsettled: Option<Error>,
     tracks: Vec<Track>,
     info: Option<SourceInfo>,
 }
@@ -81,6 +85,7 @@ impl Gathered {
         let mut argument = Argument {
             origin,
             clock: Clock::new(&context.options),
+            unsettled: None,
             tracks: Vec::new(),
             info: None,
         };
@@ -97,7 +102,7 @@ impl Gathered {
                 &mut argument,
             )?;
         }
-        let Argument { clock, tracks, info, .. } = argument;
+        let Argument { clock, unsettled, tracks, info, .. } = argument;
         let mut info = info.ok_or_else(|| {
             invalid!(
                 "{}: the folder has no table in it; its files must end in {}",
@@ -118,7 +123,7 @@ impl Gathered {
                 .push("times have no zone and are read as UTC; --timezone says otherwise".into());
         }
         if !tracks.is_empty() {
-            self.recordings.push(record(context, &info.name, &clock, tracks)?);
+            self.recordings.push(record(context, &info.name, &clock, unsettled.as_ref(), tracks)?);
         }
         self.understanding.sources.push(info);
         Ok(())
@@ -137,10 +142,17 @@ impl Gathered {
                 table.require_rows("samples")?;
             }
             let (columns, stem) = (layout::detect(&table, origin)?, stem(&table.name));
-            let (clock, names) = (&mut argument.clock, &mut self.names);
-            let tracks =
-                HistoryReader { table: &mut table, columns: &columns, origin, clock, names }
-                    .read(&stem)?;
+            let (clock, unsettled, names) =
+                (&mut argument.clock, &mut argument.unsettled, &mut self.names);
+            let tracks = HistoryReader {
+                table: &mut table,
+                columns: &columns,
+                origin,
+                clock,
+                unsettled,
+                names,
+            }
+            .read(&stem)?;
             if let (true, Some(resource)) = (tracks.is_empty(), origin.resource) {
                 return Err(invalid!(
                     "{}: no row is for {resource}; check the resource's name",
@@ -175,14 +187,23 @@ fn record(
     context: &Context,
     name: &str,
     clock: &Clock,
+    unsettled: Option<&Error>,
     mut tracks: Vec<Track>,
 ) -> Result<Recording> {
     let mut spacing = Spacing::new(tracks.len());
     let (mut first, mut last) = (i64::MAX, i64::MIN);
+    // Most services of a long table have the same times, which are then settled once.
+    let (mut raw, mut settled, mut times) = (Times::default(), Times::default(), Vec::new());
     for track in &mut tracks {
-        let mut times = track.times.to_vec();
-        clock.settle(&mut times, context.timezone.as_ref())?;
-        track.times = times.iter().copied().collect();
+        if track.times == raw {
+            track.times.clone_from(&settled);
+            spacing.add(&times);
+            continue;
+        }
+        times = track.times.to_vec();
+        clock.settle(&mut times, context.timezone.as_ref(), unsettled)?;
+        settled = times.iter().copied().collect();
+        raw = std::mem::replace(&mut track.times, settled.clone());
         times.sort_unstable();
         times.dedup();
         first = times.first().map_or(first, |&time| time.min(first));

@@ -1,9 +1,11 @@
 //! Reads a mean and a variance for each service.
 
 use foldhash::HashMap;
+use rayon::prelude::*;
 
 use super::layout::{Origin, UNNAMED, flagged_service, resource_name};
 use crate::error::{invalid, quoted};
+use crate::table::lane::{Cursor, Lane};
 use crate::table::row::Row;
 use crate::table::words::{self, MEAN, SERVICE, STDDEV, TIME, VARIANCE};
 use crate::table::{Content, Header, Table, total};
@@ -176,7 +178,7 @@ pub(super) fn read(table: &mut Table, columns: &Columns, origin: Origin) -> Resu
     table.expect_numbers(numeric);
     let empty = |resource: &str| Summary { resource: resource.to_string(), ..Summary::default() };
     let mut summaries: Vec<_> = columns.pairs.iter().map(|pair| empty(&pair.resource)).collect();
-    let mut row = Row::default();
+    let (mut row, mut lane) = (Row::default(), Lane::default());
     while table.next(&mut row)? {
         for (mut index, pair) in columns.pairs.iter().enumerate() {
             if let Some(column) = columns.resource {
@@ -201,11 +203,21 @@ pub(super) fn read(table: &mut Table, columns: &Columns, origin: Origin) -> Resu
                 summaries.extend((index == summaries.len()).then(|| empty(name)));
             }
             let (mean, variance) = figures(table, &row, pair)?;
-            let summary = &mut summaries[index];
-            summary.services.push(table.name(&row, &columns.service)?);
-            summary.mean.push(mean);
-            summary.variance.push(variance);
-            summary.lines.push(row.line);
+            summaries[index].push(table.name(&row, &columns.service)?, mean, variance, row.line);
+        }
+        if let ([summary], &[service], [pair], None) =
+            (&mut summaries[..], &columns.service[..], &columns.pairs[..], columns.resource)
+        {
+            let width = table.columns.len();
+            table.fast_lane(
+                &mut lane,
+                || (),
+                |cursor, ()| plain_row(cursor, width, service, pair),
+                |(name, mean, variance), (), line| {
+                    summary.push(name, mean, variance, line);
+                    Some(())
+                },
+            );
         }
     }
     summaries.retain(|summary| !summary.services.is_empty());
@@ -246,15 +258,49 @@ fn figures(table: &mut Table, row: &Row, pair: &Pair) -> Result<(f64, f64)> {
     Ok((mean, variance))
 }
 
+/// A row in the fast lane: its name, mean and variance.
+#[inline(always)]
+fn plain_row(
+    cursor: &mut Cursor,
+    width: usize,
+    service: usize,
+    pair: &Pair,
+) -> Option<(String, f64, f64)> {
+    let (mut name, mut mean, mut spread) = ("", f64::NAN, f64::NAN);
+    for column in 0..width {
+        match column {
+            _ if column == service => name = cursor.text()?,
+            _ if column == pair.mean => mean = cursor.amount()?,
+            _ if column == pair.spread => spread = cursor.amount()?,
+            _ => _ = cursor.text()?,
+        }
+    }
+    let is_tidy = name.starts_with(|c: char| c.is_ascii_alphanumeric())
+        && name.is_ascii()
+        && !name.ends_with(' ');
+    let variance = if pair.is_deviation { spread.powi(2) } else { spread };
+    (is_tidy && name.len() <= limits::NAME_BYTES && !(mean + variance).is_nan())
+        .then(|| (name.to_string(), mean, variance))
+}
+
 impl Summary {
+    #[inline]
+    fn push(&mut self, service: String, mean: f64, variance: f64, line: u64) {
+        self.services.push(service);
+        self.mean.push(mean);
+        self.variance.push(variance);
+        self.lines.push(line);
+    }
+
     fn require_unique(&mut self, table: &Table, column: usize) -> Result<()> {
         use std::hash::BuildHasher;
 
         let lines = std::mem::take(&mut self.lines);
         // Sorting hashes is several times faster than a set of a million names.
         let hasher = foldhash::quality::RandomState::default();
-        let mut hashes: Vec<_> = self.services.iter().map(|name| hasher.hash_one(name)).collect();
-        hashes.sort_unstable();
+        let mut hashes: Vec<_> =
+            self.services.par_iter().map(|name| hasher.hash_one(name)).collect();
+        hashes.par_sort_unstable();
         if hashes.windows(2).all(|pair| pair[0] != pair[1]) {
             return Ok(());
         }

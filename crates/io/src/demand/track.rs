@@ -20,7 +20,7 @@ pub(super) struct Track {
 
 /// A list of times, stored as the changes in their spacing: one byte each while that is even.
 /// Eight bytes each would make the times of a long table twice as large as its samples.
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Clone, PartialEq)]
 pub(super) struct Times {
     bytes: Vec<u8>,
     last: i64,
@@ -28,7 +28,7 @@ pub(super) struct Times {
 }
 
 impl Times {
-    #[inline]
+    #[inline(always)]
     pub(super) fn push(&mut self, time: i64) {
         let gap = time.wrapping_sub(self.last);
         let change = gap.wrapping_sub(self.gap);
@@ -43,14 +43,19 @@ impl Times {
     }
 
     pub(super) fn to_vec(&self) -> Vec<i64> {
-        let (mut last, mut gap) = (0_i64, 0_i64);
-        let times = self.bytes.split_inclusive(|byte| *byte < 0x80).map(|bytes| {
-            let code = bytes.iter().rev().fold(0, |code, byte| code << 7 | u64::from(byte & 0x7f));
-            gap = gap.wrapping_add((code >> 1) as i64 ^ -((code & 1) as i64));
-            last = last.wrapping_add(gap);
-            last
-        });
-        times.collect()
+        let mut times = Vec::with_capacity(self.bytes.iter().filter(|&&byte| byte < 0x80).count());
+        let (mut last, mut gap, mut code, mut shift) = (0_i64, 0_i64, 0_u64, 0);
+        for &byte in &self.bytes {
+            code |= u64::from(byte & 0x7f) << shift;
+            shift += 7;
+            if byte < 0x80 {
+                gap = gap.wrapping_add((code >> 1) as i64 ^ -((code & 1) as i64));
+                last = last.wrapping_add(gap);
+                times.push(last);
+                (code, shift) = (0, 0);
+            }
+        }
+        times
     }
 }
 

@@ -1,5 +1,6 @@
 //! Fetches usage history from monitoring systems. Nothing here changes what it reads from.
 
+mod client;
 mod history;
 mod presets;
 mod prometheus;

@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use indexmap::IndexMap;
 
+use super::client::Client;
 use super::history::too_many_samples;
-use super::server::Client;
 use super::{Event, History, Server, presets};
 use crate::cell::time::{self, SECOND, Stamp, instant_text};
 use crate::error::{invalid, quoted};

@@ -7,6 +7,7 @@ use memchr::{memchr, memchr2, memchr3};
 
 use super::text::Text;
 use crate::error::invalid;
+use crate::table::lane::{Buffered, equal_to};
 use crate::table::row::{Cell, Row, Rows};
 use crate::table::{Header, Source};
 use crate::{Error, Result, limits};
@@ -31,7 +32,8 @@ pub(super) fn open(mut text: Text<'_>, separator: Option<char>) -> Result<Source
     if let Some(encoding) = text.unusual_encoding() {
         format += &format!(" in {encoding}");
     }
-    let mut rows = Delimited { text, separator, position: 0, line: 1, field: String::new() };
+    let mut rows =
+        Delimited { text, separator, position: 0, discarded: 0, line: 1, field: String::new() };
     if declared.is_some() {
         rows.read(&mut Row::default())?;
     }
@@ -77,6 +79,8 @@ struct Delimited<'a> {
     text: Text<'a>,
     separator: u8,
     position: usize,
+    /// The bytes of text before the buffer.
+    discarded: u64,
     line: u64,
     field: String,
 }
@@ -85,6 +89,16 @@ struct Delimited<'a> {
 type Record = (usize, u64);
 
 impl Rows for Delimited<'_> {
+    fn buffered(&self) -> Option<Buffered<'_>> {
+        let position = self.discarded + self.position as u64;
+        Some(Buffered { text: &self.text.buffer[self.position..], position, line: self.line })
+    }
+
+    fn skip(&mut self, bytes: usize, lines: u64) {
+        self.position += bytes;
+        self.line += lines;
+    }
+
     fn read(&mut self, row: &mut Row) -> Result<bool> {
         loop {
             let rest = &self.text.buffer[self.position..];
@@ -125,6 +139,7 @@ impl Delimited<'_> {
     }
 
     fn refill(&mut self) -> Result<()> {
+        self.discarded += self.position as u64;
         self.text.buffer.drain(..std::mem::take(&mut self.position));
         self.text.first_line = self.line;
         let held = self.text.buffer.len();
@@ -192,7 +207,6 @@ impl Delimited<'_> {
 
 /// Splits a line that has no quotes, looking for separators eight bytes at a time.
 fn split_plain(line: &str, separator: u8, row: &mut Row) {
-    const LOW_BITS: u64 = u64::from_ne_bytes([0x7f; 8]);
     let bytes = line.as_bytes();
     row.set_line(line);
     let mut next = 0;
@@ -208,9 +222,7 @@ fn split_plain(line: &str, separator: u8, row: &mut Row) {
     };
     let (words, tail) = bytes.as_chunks::<8>();
     for (index, word) in words.iter().enumerate() {
-        let differences = u64::from_le_bytes(*word) ^ u64::from_ne_bytes([separator; 8]);
-        // The top bit of each byte that is zero.
-        let mut matches = !(((differences & LOW_BITS) + LOW_BITS) | differences | LOW_BITS);
+        let mut matches = equal_to(u64::from_le_bytes(*word), separator);
         while matches != 0 {
             cut(row, index * 8 + matches.trailing_zeros() as usize / 8);
             matches &= matches - 1;

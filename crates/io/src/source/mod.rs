@@ -1,6 +1,7 @@
 //! Opens an argument as a table. The format is told by the content, never by the file's name.
 
 pub(crate) mod binary;
+mod chunks;
 mod cloudwatch;
 mod delimited;
 pub(crate) mod frame;
@@ -17,6 +18,7 @@ use std::fs::File;
 use std::io::{self, Cursor, Read};
 use std::path::Path;
 
+use self::chunks::Input;
 use crate::context::Context;
 use crate::error::invalid;
 use crate::table::{Source, Table};
@@ -53,7 +55,7 @@ pub(crate) fn open<'a>(
         if context.stdin_taken.replace(true) {
             return Err(invalid!("standard input can be read only once; give '-' for one table"));
         }
-        return read(context, "standard input", Box::new(io::stdin().lock()), None, purpose);
+        return read(context, "standard input", Box::new(io::stdin()), None, purpose);
     }
     let sheet = argument
         .rsplit_once('#')
@@ -76,10 +78,10 @@ pub(crate) fn open_path<'a>(
     read(context, &name, Box::new(file), sheet, purpose)
 }
 
-pub(crate) fn read<'a>(
+fn read<'a>(
     context: &'a Context,
     name: &str,
-    input: Box<dyn Read + 'a>,
+    input: Input,
     sheet: Option<&str>,
     purpose: Purpose,
 ) -> Result<Table<'a>> {
@@ -123,11 +125,7 @@ pub(crate) fn read<'a>(
     Table::new(context, name, source)
 }
 
-fn open_text<'a>(
-    context: &'a Context,
-    name: &str,
-    input: Box<dyn Read + 'a>,
-) -> Result<Source<'a>> {
+fn open_text<'a>(context: &'a Context, name: &str, input: Input) -> Result<Source<'a>> {
     let text = text::Text::new(context, name, input)?;
     let start = text.buffer.trim_start();
     if json::starts(start) {
@@ -143,7 +141,7 @@ fn open_text<'a>(
 }
 
 /// The first bytes, and the input with those bytes put back.
-fn peek<'a>(name: &str, mut input: Box<dyn Read + 'a>) -> Result<(Vec<u8>, Box<dyn Read + 'a>)> {
+fn peek(name: &str, mut input: Input) -> Result<(Vec<u8>, Input)> {
     let mut magic = Vec::new();
     input.by_ref().take(8).read_to_end(&mut magic).map_err(|error| unreadable(name, &error))?;
     Ok((magic.clone(), Box::new(Cursor::new(magic).chain(input))))

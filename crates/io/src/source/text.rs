@@ -1,21 +1,18 @@
 //! Turns bytes in any encoding into text, a chunk at a time.
 
-use std::io::Read;
-
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
+use super::chunks::{Chunks, Input};
 use super::unreadable;
 use crate::Result;
 use crate::context::Context;
 use crate::error::invalid;
 
-const CHUNK_BYTES: u64 = 256 << 10;
-
 pub(super) struct Text<'a> {
     context: &'a Context,
     pub(super) name: String,
-    input: Box<dyn Read + 'a>,
+    chunks: Chunks,
     bytes: Vec<u8>,
     /// `None` while every byte has been ASCII, which says nothing about the encoding.
     decoder: Option<Decoder>,
@@ -28,11 +25,11 @@ pub(super) struct Text<'a> {
 }
 
 impl<'a> Text<'a> {
-    pub(super) fn new(context: &'a Context, name: &str, input: Box<dyn Read + 'a>) -> Result<Self> {
+    pub(super) fn new(context: &'a Context, name: &str, input: Input) -> Result<Self> {
         let mut text = Self {
             context,
             name: name.to_string(),
-            input,
+            chunks: Chunks::Unread(input),
             bytes: Vec::new(),
             decoder: None,
             started: false,
@@ -55,10 +52,8 @@ impl<'a> Text<'a> {
 
     /// Decodes one more chunk onto the end of the buffer.
     pub(super) fn extend(&mut self) -> Result<()> {
-        self.bytes.clear();
-        self.bytes.reserve(CHUNK_BYTES as usize);
-        let read = self.input.by_ref().take(CHUNK_BYTES).read_to_end(&mut self.bytes);
-        self.ended = (read.map_err(|error| unreadable(&self.name, &error))? as u64) < CHUNK_BYTES;
+        let chunk = self.chunks.next(std::mem::take(&mut self.bytes));
+        (self.bytes, self.ended) = chunk.map_err(|error| unreadable(&self.name, &error))?;
         if !std::mem::replace(&mut self.started, true) {
             let marked = Encoding::for_bom(&self.bytes).map(|(encoding, _)| encoding);
             let known = marked.or(self.context.encoding).or_else(|| unmarked_utf16(&self.bytes));

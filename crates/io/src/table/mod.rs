@@ -2,17 +2,18 @@
 
 mod amounts;
 pub(crate) mod header;
+pub(crate) mod lane;
+mod messages;
 pub(crate) mod row;
 pub(crate) mod total;
 pub(crate) mod words;
 
 use std::collections::VecDeque;
-use std::fmt::Display;
 
 use self::row::{Cell, Row, Rows};
 use crate::context::Context;
 use crate::error::{counted, invalid, listed, quoted};
-use crate::{Decimal, Error, Result, limits};
+use crate::{Decimal, Result, limits};
 
 /// The rows kept at hand to judge the columns by: at most this many, and about this many bytes.
 const SAMPLE_ROWS: usize = 2000;
@@ -370,41 +371,5 @@ impl<'a> Table<'a> {
         if !unused.is_empty() {
             self.notes.push(format!("columns not used: {}", self.column_names(&unused)));
         }
-    }
-
-    pub(crate) fn place(&self, line: u64) -> String {
-        match line {
-            0 => self.name.clone(),
-            _ => format!("{}, {} {line}", self.name, self.row_word),
-        }
-    }
-
-    #[cold]
-    pub(crate) fn error(&self, row: &Row, column: usize, fault: impl Display) -> Error {
-        self.error_at(row.line, column, fault)
-    }
-
-    pub(crate) fn header_error(&self, column: usize, fault: impl Display) -> Error {
-        self.error(&self.header_row, column, fault)
-    }
-
-    pub(crate) fn error_at(&self, line: u64, column: usize, fault: impl Display) -> Error {
-        let name = self.columns.get(column).filter(|name| !name.is_empty());
-        let name = name.map(|name| format!(" ({})", quoted(name))).unwrap_or_default();
-        invalid!("{}, column {}{name}: {fault}", self.place(line), column + 1)
-    }
-
-    /// The error for a name that stands in two rows.
-    pub(crate) fn repeated(&self, line: u64, column: usize, name: &str, first: u64) -> Error {
-        let (name, word) = (quoted(name), self.row_word);
-        let fault =
-            format!("{name} is listed twice, first in {word} {first}; rename or remove one");
-        self.error_at(line, column, fault)
-    }
-
-    /// The error for a column that is not there.
-    pub(crate) fn lacks(&self, what: &str, advice: &str) -> Error {
-        let place = self.place(self.header_row.line);
-        invalid!("{place}: there is no column {what} among {}; {advice}", listed(&self.columns))
     }
 }

@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
+use super::lane::Buffered;
 use crate::Result;
 use crate::cell::time::{self, Stamp};
 use crate::cell::{name, number};
@@ -11,6 +12,14 @@ use crate::cell::{name, number};
 pub(crate) trait Rows {
     /// Fills the row, which comes cleared; `false` at the end.
     fn read(&mut self, row: &mut Row) -> Result<bool>;
+
+    /// For a text table, the text at hand.
+    fn buffered(&self) -> Option<Buffered<'_>> {
+        None
+    }
+
+    /// Moves past whole lines of the buffered text.
+    fn skip(&mut self, _bytes: usize, _lines: u64) {}
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]

@@ -1,6 +1,7 @@
 //! Reading tables, through the public API.
 
 mod cells;
+mod fast_lane;
 mod formats;
 mod layouts;
 mod limits;

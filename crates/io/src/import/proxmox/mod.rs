@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 pub use self::cluster::Cluster;
 use self::cluster::Guest;
-use super::server::escaped;
+use super::client::escaped;
 use super::{Event, Server};
 use crate::Result;
 use crate::error::invalid;
