@@ -165,3 +165,33 @@ fn a_failure_leaves_no_file() {
         .run(&["import", "proxmox", &mock.url, "-o", "x"])
         .assert_failed(2, &["STOCHPACK_PROXMOX_TOKEN"]);
 }
+
+/// Stand-ins for a node's tools, which only print what they are asked to do.
+#[cfg(unix)]
+const NODE: &str = r#"hostname() { echo pve1; }
+qm() { echo qm "$@"; }
+pct() { echo pct "$@"; }
+ssh() { shift 4; "$@"; }
+"#;
+
+#[test]
+#[cfg(unix)]
+fn two_commands_lead_from_a_cluster_to_a_script() {
+    let (shell, run) = import(&cluster().url, &[]);
+    let advice = run.succeeded().out;
+    let second = advice.split_once("stochpack ").unwrap().1.split_whitespace();
+    let script =
+        shell.run(&second.filter(|&word| word != "\\").collect::<Vec<_>>()).succeeded().out;
+    let done =
+        std::process::Command::new("sh").arg("-c").arg([NODE, &script].concat()).output().unwrap();
+    assert!(done.status.success(), "{done:?}");
+    // db1 is pinned and db2 must be apart from it. The web and its cache stay together.
+    let commands = String::from_utf8(done.stdout).unwrap();
+    let has = |command| commands.lines().any(|line| line == command);
+    assert!(has("qm migrate 101 pve2 --online") && !commands.contains("migrate 100"), "{script}");
+    assert_eq!(
+        has("qm migrate 102 pve2 --online"),
+        has("pct migrate 103 pve2 --restart"),
+        "{script}"
+    );
+}

@@ -91,7 +91,7 @@ impl Clock {
 
     /// A clock for one thread of the fast lane.
     pub(super) fn quiet(&self) -> QuietClock {
-        QuietClock { clock: *self, last: String::new(), raw: 0 }
+        QuietClock { clock: *self, last: String::new(), raw: 0, is_bare: false }
     }
 
     fn parse(&mut self, cell: Cell) -> Parsed {
@@ -225,14 +225,25 @@ pub(super) struct QuietClock {
     /// The last text that was parsed, and its time.
     last: String,
     raw: Raw,
+    is_bare: bool,
 }
 
 impl QuietClock {
+    /// The last text that was parsed and its time, if that text could stand without quotes.
+    #[inline(always)]
+    pub(super) fn last(&self) -> Option<(&str, Raw)> {
+        self.is_bare.then_some((&self.last, self.raw))
+    }
+
     #[inline(always)]
     pub(super) fn read(&mut self, text: &str) -> Option<Raw> {
         // A long table repeats a time for each service, or steps through a day for each.
         match later_that_day(self.last.as_bytes(), text.as_bytes()) {
-            Some(later) if self.raw & 7 <= LOCAL => Some(self.raw + ((later * SECOND) << 3)),
+            Some(later) if self.raw & 7 <= LOCAL => {
+                self.raw += (later * SECOND) << 3;
+                text.clone_into(&mut self.last);
+                Some(self.raw)
+            }
             _ if text == self.last && !text.is_empty() => Some(self.raw),
             _ => self.parse(text),
         }
@@ -243,6 +254,7 @@ impl QuietClock {
         let mut after = self.clock;
         self.raw = after.parse(Cell::Text(text)).ok().filter(|_| after == self.clock)?;
         text.clone_into(&mut self.last);
+        self.is_bare = !text.contains([',', ';', '|']);
         Some(self.raw)
     }
 }

@@ -157,7 +157,8 @@ impl Roles {
         find: impl Fn(&str, &[&str], &mut Piece) -> Option<u32>,
     ) -> Option<Parsed> {
         let start = piece.values.len();
-        let (mut time, mut key) = ("", "");
+        let (mut time, mut key) = (None, "");
+        let repeats = piece.clock.last();
         let mut texts = Vec::new();
         if self.texts > 0 {
             texts.resize(self.texts, "");
@@ -171,8 +172,9 @@ impl Roles {
         for &role in &self.roles {
             let cell = match role {
                 Role::Value(at) => cursor.amount().map(|value| values[at] = value as f32),
+                Role::Time if repeats.is_some_and(|last| cursor.skip_if(last.0)) => Some(()),
                 _ => cursor.text().map(|text| match role {
-                    Role::Time => time = text,
+                    Role::Time => time = Some(text),
                     Role::Key => key = text,
                     Role::Text(at) => texts[at] = text,
                     _ => {}
@@ -187,7 +189,10 @@ impl Roles {
             piece.values.truncate(start);
             return None;
         }
-        let time = piece.clock.read(time)?;
+        let time = match time {
+            Some(text) => piece.clock.read(text)?,
+            None => repeats.filter(|_| !self.roles.is_empty())?.1,
+        };
         let track = match texts.split_at_checked(self.key_parts).filter(|_| self.texts > 0) {
             None => find(key, &[], piece),
             Some(([key], labels)) => find(key, labels, piece),

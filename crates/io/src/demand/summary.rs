@@ -51,7 +51,10 @@ pub(super) fn detect(table: &Table, origin: Origin) -> Result<Option<Columns>> {
     }
     let service = service_columns(table)?;
     let has_time = table.find(TIME).is_some()
-        || table.usable.iter().any(|&c| table.content(c) == Content::Dates);
+        || table
+            .usable
+            .iter()
+            .any(|&c| !service.contains(&c) && table.content(c) == Content::Dates);
     let stats = |keys| statistics(table, keys, &service);
     let only = |column: Option<usize>| column.map(|column| vec![(column, Vec::new())]);
     let (mut means, mut variances, mut deviations) = (stats(MEAN), stats(VARIANCE), stats(STDDEV));

@@ -7,7 +7,7 @@ pub(super) type Input = Box<dyn Read + Send>;
 
 /// Small, because a folder may hold thousands of small files.
 const FIRST_BYTES: usize = 256 << 10;
-const BYTES: usize = 1 << 20;
+const BYTES: usize = 2 << 20;
 
 /// Some bytes, and whether they are the last.
 type Chunk = io::Result<(Vec<u8>, bool)>;

@@ -14,7 +14,7 @@ use super::Table;
 use crate::{Decimal, limits};
 
 /// How much of a block one thread takes at a time.
-const PIECE_BYTES: usize = 128 << 10;
+const PIECE_BYTES: usize = 64 << 10;
 const ONES: u64 = u64::from_ne_bytes([1; 8]);
 const TOPS: u64 = ONES * 0x80;
 const POWERS_OF_TEN: [f64; 8] = [1.0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7];
@@ -78,6 +78,14 @@ impl<'a> Cursor<'a> {
         }
         self.end_cell(end + usize::from(quoted))?;
         self.text.get(start..end)
+    }
+
+    /// Whether the next cell is this text, with no quotes; if so, moves past it. The text must be
+    /// one that [`Self::text`] gave.
+    #[inline(always)]
+    pub(crate) fn skip_if(&mut self, text: &str) -> bool {
+        self.text.as_bytes()[self.at..].starts_with(text.as_bytes())
+            && self.end_cell(self.at + text.len()).is_some()
     }
 
     /// The next cell as an amount; NaN if it is empty.

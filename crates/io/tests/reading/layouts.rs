@@ -7,6 +7,7 @@ use crate::support::*;
 #[test]
 fn summaries_come_in_several_shapes() {
     let both = "cpu: web 2/9; mem: web 8/4";
+    assert_eq!(show("vm,mean,sd\n2025-01-13,2,3\n"), "demand: 2025-01-13 2/9");
     assert_eq!(show("Name,Avg (cores),Std. Dev.\nweb,2,3\n"), "demand: web 2/9");
     assert_eq!(show(",mean,std\nweb,2,3\n"), "demand: web 2/9");
     assert_eq!(show("vm,mem_mean,mem_variance,mean cpu,sd cpu\nweb,8,4,2,3\n"), both);
