@@ -192,6 +192,7 @@ fn is_installed() -> bool {
             "install prometheus and promtool"
         );
         // Written directly, because the test harness hides what a passing test prints.
+        #[allow(clippy::explicit_write)]
         writeln!(
             std::io::stderr(),
             "SKIPPED: the test against a real Prometheus; install prometheus to run it"
