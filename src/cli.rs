@@ -68,7 +68,9 @@ pub fn main() -> ExitCode {
 }
 
 fn run(question: &dyn Question) -> Result<()> {
-    let outcome = watched(|control| question.ask(Frames::default(), control))?;
+    // The process ends next, and freeing a million names one by one would take a while.
+    let outcome =
+        std::mem::ManuallyDrop::new(watched(|control| question.ask(Frames::default(), control))?);
     let plan = outcome.plan();
     print_warnings(&plan.warnings);
     question.deliver(&outcome)?;

@@ -70,9 +70,10 @@ pub fn write_to(
 
 /// Writes indented JSON and a line end, with every control character escaped.
 pub fn write_json(out: &mut dyn Write, value: &impl Serialize) -> io::Result<()> {
-    let mut escaped = Escaping(out);
+    // The buffer passes on whole writes, so it never cuts a character in two.
+    let mut escaped = BufWriter::new(Escaping(out));
     serde_json::to_writer_pretty(&mut escaped, value)?;
-    writeln!(out)
+    writeln!(escaped).and_then(|()| escaped.flush())
 }
 
 /// JSON allows raw DEL, C1 and direction controls, and terminals act on them. They can stand only
@@ -81,7 +82,7 @@ struct Escaping<'a>(&'a mut dyn Write);
 
 impl Write for Escaping<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let unusual = bytes.iter().any(|&byte| byte >= 0x7f);
+        let unusual = !bytes.is_ascii() || bytes.contains(&0x7f);
         let Some(text) = unusual.then(|| str::from_utf8(bytes).ok()).flatten() else {
             return self.0.write_all(bytes).map(|()| bytes.len());
         };

@@ -1,7 +1,5 @@
 //! The simple greedy methods that plans are compared with.
 
-use std::collections::BTreeSet;
-
 use crate::problem::Blend;
 use crate::statistics::ascending;
 
@@ -19,67 +17,89 @@ pub(crate) fn largest_first(
 ) -> Vec<usize> {
     let mut bins = Bins::new(capacity);
     let mut bin_of = vec![0; size.len()];
-    for service in ascending(size.iter().map(|size| -size)) {
-        let (size, variance) = (size[service], variance.map_or(0.0, |all| all[service]));
+    let gather =
+        |service: usize| (service, size[service], variance.map_or(0.0, |all| all[service]));
+    let in_order: Vec<_> =
+        ascending(size.iter().map(|size| -size)).into_iter().map(gather).collect();
+    for (service, size, variance) in in_order {
         bin_of[service] = bins.add(bins.least_occupied(size, variance), size, variance);
     }
     bin_of
 }
 
-/// Bins of equal capacity are kept in order of load, so a choice looks at only a few of them.
-struct Bins {
-    /// Each capacity, with its bins keyed by the bits of size + deviation.
-    classes: Vec<(f64, BTreeSet<(u64, usize)>)>,
-    class_of: Vec<usize>,
-    size: Vec<f64>,
-    variance: Vec<f64>,
+/// Each capacity with its bins in a binary heap by load, so that a choice looks at only a few.
+struct Bins(Vec<(f64, Vec<Filled>)>);
+
+#[derive(Clone, Copy, Default)]
+struct Filled {
+    /// Size plus deviation.
+    load: f64,
+    bin: usize,
+    size: f64,
+    variance: f64,
 }
+
+/// A bin's occupancy, its number, and where it stands: its capacity's place and its place in that heap.
+type Choice = (f64, usize, usize, usize);
 
 impl Bins {
     fn new(capacity: &[f64]) -> Self {
-        let mut classes: Vec<(f64, BTreeSet<_>)> = Vec::new();
-        let mut class_of = vec![0; capacity.len()];
         let usable = capacity.iter().any(|&capacity| capacity > 0.0);
-        for bin in ascending(capacity.iter().copied()) {
-            let capacity = if usable { capacity[bin] } else { 1.0 };
-            match classes.last_mut() {
-                _ if capacity == 0.0 => continue,
-                Some((last, bins)) if *last == capacity => drop(bins.insert((0, bin))),
-                _ => classes.push((capacity, BTreeSet::from([(0, bin)]))),
-            }
-            class_of[bin] = classes.len() - 1;
-        }
-        let zeros = vec![0.0; capacity.len()];
-        Self { classes, class_of, size: zeros.clone(), variance: zeros }
+        let order = ascending(capacity.iter().copied());
+        let class = |bins: &[usize]| {
+            (
+                if usable { capacity[bins[0]] } else { 1.0 },
+                bins.iter().map(|&bin| Filled { bin, ..Filled::default() }).collect(),
+            )
+        };
+        Self(
+            order
+                .chunk_by(|&a, &b| capacity[a] == capacity[b])
+                .map(class)
+                .filter(|class| class.0 > 0.0)
+                .collect(),
+        )
     }
 
     /// The bin least occupied after an addition; of equals, the first.
-    fn least_occupied(&self, size: f64, variance: f64) -> usize {
-        let mut best = (f64::INFINITY, usize::MAX);
-        for (capacity, bins) in &self.classes {
-            for &(key, bin) in bins {
-                let after =
-                    (self.size[bin] + size + (self.variance[bin] + variance).sqrt()) / capacity;
-                if (after, bin) < best {
-                    best = (after, bin);
-                }
-                if variance == 0.0 || (f64::from_bits(key) + size) / capacity > best.0 {
-                    break;
-                }
-            }
-        }
-        best.1
+    fn least_occupied(&self, size: f64, variance: f64) -> Choice {
+        let mut best = (f64::INFINITY, usize::MAX, 0, 0);
+        (0..self.0.len()).for_each(|class| self.look(class, 0, (size, variance), &mut best));
+        best
     }
 
-    fn add(&mut self, bin: usize, size: f64, variance: f64) -> usize {
-        let key = |bins: &Self| ((bins.size[bin] + bins.variance[bin].sqrt()).to_bits(), bin);
-        let before = key(self);
-        self.size[bin] += size;
-        self.variance[bin] += variance;
-        let after = key(self);
-        let class = &mut self.classes[self.class_of[bin]].1;
-        class.remove(&before);
-        class.insert(after);
+    fn look(&self, class: usize, at: usize, (size, variance): (f64, f64), best: &mut Choice) {
+        let (capacity, heap) = &self.0[class];
+        let Some(filled) =
+            heap.get(at).filter(|filled| filled.load + size <= best.0 * capacity * (1.0 + 1e-15))
+        else {
+            return;
+        };
+        let after = (filled.size + size + (filled.variance + variance).sqrt()) / capacity;
+        if (after, filled.bin) < (best.0, best.1) {
+            *best = (after, filled.bin, class, at);
+        }
+        if variance > 0.0 {
+            (1..=2).for_each(|child| self.look(class, 2 * at + child, (size, variance), best));
+        }
+    }
+
+    fn add(&mut self, (_, bin, class, mut at): Choice, size: f64, variance: f64) -> usize {
+        let heap = &mut self.0[class].1;
+        let (size, variance) = (heap[at].size + size, heap[at].variance + variance);
+        let filled = Filled { load: size + variance.sqrt(), bin, size, variance };
+        let key = |filled: &Filled| u128::from(filled.load.to_bits()) << 64 | filled.bin as u128;
+        while let Some(left) = heap.get(2 * at + 1) {
+            let child = 2 * at
+                + 1
+                + usize::from(heap.get(2 * at + 2).is_some_and(|right| key(right) < key(left)));
+            if key(&filled) < key(&heap[child]) {
+                break;
+            }
+            heap[at] = heap[child];
+            at = child;
+        }
+        heap[at] = filled;
         bin
     }
 }

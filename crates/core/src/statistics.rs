@@ -33,7 +33,14 @@ pub(crate) fn highest(values: impl IntoIterator<Item = f64>) -> f64 {
 /// The indices of `keys`, from the lowest key to the highest. Ties keep their order.
 pub(crate) fn ascending(keys: impl IntoIterator<Item = f64>) -> Vec<usize> {
     use rayon::slice::ParallelSliceMut;
-    let mut keyed: Vec<_> = keys.into_iter().enumerate().collect();
-    keyed.par_sort_unstable_by(|a, b| a.1.total_cmp(&b.1).then(a.0.cmp(&b.0)));
-    keyed.into_iter().map(|(index, _)| index).collect()
+    // A key's bits, arranged to sort as the number does, with its index below them.
+    let ordered =
+        |key: f64| key.to_bits() ^ if key.is_sign_negative() { u64::MAX } else { 1 << 63 };
+    let mut keyed: Vec<_> = keys
+        .into_iter()
+        .enumerate()
+        .map(|(index, key)| u128::from(ordered(key)) << 64 | index as u128)
+        .collect();
+    keyed.par_sort_unstable();
+    keyed.into_iter().map(|key| key as u64 as usize).collect()
 }

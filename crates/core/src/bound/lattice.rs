@@ -17,7 +17,9 @@ use crate::statistics::highest;
 const KNOTS: usize = 96;
 /// The most pairs of a capacity and a number of quanta.
 const MOST_KINDS: usize = 120;
-const MOST_NODES: u64 = 24;
+const MOST_NODES: u64 = 40;
+/// The price of a quantum on no bin, where the plan costs 1.
+const UNCARRIED: f64 = 10.0;
 
 /// `None` if the means have no useful quantum. `known` is a bound already, and `plan` a plan's cost.
 pub(super) fn bound(
@@ -216,8 +218,11 @@ impl Lattice {
             balance[knot].push((mixed, -1.0));
             balance[knot + 1].push((mixed, from_above));
         }
-        for (terms, &mass) in balance.into_iter().zip(&self.mass) {
-            programme.add_constraint(terms, ComparisonOp::Eq, mass);
+        for (mut terms, &mass) in balance.into_iter().zip(&self.mass) {
+            // Mass may go uncarried at a steep price. No node is then infeasible, which the solver finds hard to prove.
+            terms.push((programme.add_var(UNCARRIED, (0.0, f64::INFINITY)), 1.0));
+            // Carrying more than is there never pays, and the slack absorbs rounding.
+            programme.add_constraint(terms, ComparisonOp::Ge, mass * (1.0 - 1e-7));
         }
         let mut options = SolveOptions::default();
         options.node_limit = Some(nodes);

@@ -13,7 +13,7 @@ use crate::settings::Objective;
 
 /// The share of a bin's drift that is taken from its capacity instead of its own services. Drift
 /// is hard to foresee, and this stops the search from crowding the doubtful services together.
-const SHARED_DRIFT: f64 = 0.4;
+const SHARED_DRIFT: f64 = 0.35;
 /// How far the drifts of two services are taken to be correlated.
 const DRIFT_CORRELATION: f64 = 0.025;
 
@@ -215,7 +215,7 @@ impl Pricing for HistoryPricing {
     }
 
     fn effort(&self, units: usize) -> Effort {
-        const HOT: f64 = 0.001;
+        const HOT: f64 = 0.002;
         const COLD: f64 = 1e-5;
         const WORK: f64 = 5e8;
         let work = (6e5 * units as f64).max(WORK) * self.weights.len() as f64;

@@ -16,15 +16,15 @@ const MOST_SLOTS: f64 = 2048.0;
 const MOST_SAMPLES: f64 = 4e6;
 const FEWEST_SLOTS: f64 = 256.0;
 /// The logarithm of the last slot's weight over the first's.
-const RECENCY: f64 = 0.6;
+const RECENCY: f64 = 0.4;
 /// The logarithm of a slot's extra weight per standard deviation of total demand.
-const TILT: f64 = 0.55;
+const TILT: f64 = 0.5;
 /// How far a series is moved from its mean towards its recent level.
 const LEVEL: f64 = 0.3;
 /// The share of the history that counts as recent.
 const RECENT: f64 = 0.15;
 /// The most by which a slot's deviations from the mean are stretched.
-const STRESS: f64 = 0.35;
+const STRESS: f64 = 0.5;
 /// How far a drift leans from the variance, which one spike can set, to the mean absolute deviation.
 const ROBUST: f64 = 0.35;
 /// The extra weight in a drift of slow change: the variance between sevenths of the history.

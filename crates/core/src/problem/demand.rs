@@ -1,9 +1,10 @@
 //! What the services ask for: summaries, or a history with gaps.
 
+use std::hash::BuildHasher;
 use std::ops::Range;
 use std::sync::OnceLock;
 
-use foldhash::{HashMap, HashSet, HashSetExt};
+use foldhash::{HashMap, HashSet};
 use rayon::prelude::*;
 
 use super::{Timeline, gaps};
@@ -62,10 +63,17 @@ impl Usage {
 
 pub(crate) fn ensure_unique<'a>(
     kind: &str,
-    names: impl ExactSizeIterator<Item = &'a String>,
+    names: impl ExactSizeIterator<Item = &'a String> + Clone,
 ) -> Result<()> {
-    let mut seen = HashSet::with_capacity(names.len());
     ensure!(names.len() > 0, "there is no {kind}; give at least one");
+    // For a million names, sorting their hashes is much quicker than a set.
+    let hasher = foldhash::quality::FixedState::default();
+    let mut hashes: Vec<_> = names.clone().map(|name| hasher.hash_one(name)).collect();
+    hashes.par_sort_unstable();
+    if hashes.is_sorted_by(|a, b| a < b) {
+        return Ok(());
+    }
+    let mut seen = HashSet::default();
     for name in names {
         ensure!(seen.insert(name), "{kind} '{name}' is listed twice; rename or remove one");
     }

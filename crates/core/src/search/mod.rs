@@ -78,7 +78,7 @@ impl<'a, P: Pricing> Search<'a, P> {
     pub fn placement(&self) -> Vec<usize> {
         let mut bin_of = vec![0; self.layout.units()];
         for slot in &self.slots {
-            slot.units.iter().for_each(|&unit| bin_of[unit] = slot.bin);
+            slot.units.iter().for_each(|&(_, unit)| bin_of[unit] = slot.bin);
         }
         bin_of
     }
@@ -89,14 +89,14 @@ impl<'a, P: Pricing> Search<'a, P> {
         let mut members = vec![Vec::new(); layout.bins()];
         let mut tally = Tally::empty(layout);
         for (unit, &bin) in bin_of.iter().enumerate() {
-            members[bin].push(unit);
+            members[bin].push((pricing.size(unit), unit));
             tally.apply(layout, bin, Change::enter(unit));
         }
-        let slot = |(bin, mut units): (usize, Vec<usize>)| {
-            units.sort_by(|&a, &b| pricing.size(a).total_cmp(&pricing.size(b)));
+        let slot = |(bin, mut units): (usize, Vec<(f64, usize)>)| {
             let mut room = Room::empty(layout, bin);
-            units.iter().for_each(|&unit| room.apply(layout, Change::enter(unit)));
-            let load = pricing.load_of(bin, units.iter().copied());
+            units.iter().for_each(|&(_, unit)| room.apply(layout, Change::enter(unit)));
+            let load = pricing.load_of(bin, units.iter().map(|&(_, unit)| unit));
+            units.sort_by(|a, b| a.0.total_cmp(&b.0));
             Slot { bin, units, cost: pricing.price(&load, Change::default()), load, room }
         };
         self.slots = members.into_par_iter().enumerate().map(slot).collect();

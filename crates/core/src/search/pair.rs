@@ -14,8 +14,8 @@ const SWAP_SHARE: f64 = 0.85;
 /// One bin in the search.
 pub(super) struct Slot<L> {
     pub bin: usize,
-    /// From the smallest to the largest.
-    pub units: Vec<usize>,
+    /// Each unit with its size, from the smallest to the largest.
+    pub units: Vec<(f64, usize)>,
     pub load: L,
     pub room: Room,
     pub cost: Cost,
@@ -76,7 +76,8 @@ impl<'a, P: Pricing> Pair<'a, P> {
         for _ in 0..(units / 2).clamp(16, 256) {
             let pick = random.random_range(0..units.max(1));
             let side = usize::from(pick >= self.slots[0].units.len());
-            let Some(&unit) = self.slots[side].units.get(pick - side * self.slots[0].units.len())
+            let Some(&(size, unit)) =
+                self.slots[side].units.get(pick - side * self.slots[0].units.len())
             else {
                 return;
             };
@@ -85,9 +86,9 @@ impl<'a, P: Pricing> Pair<'a, P> {
             let partner = (draw < SWAP_SHARE && !others.is_empty()).then(|| {
                 // Mostly a unit of about the same size, sometimes any.
                 let reach = 1.0 + (draw / SWAP_SHARE).powi(3) * others.len() as f64;
-                let centre = self.nearest(1 - side, unit);
+                let centre = self.nearest(1 - side, size);
                 let first = centre.saturating_sub(reach as usize);
-                others[random.random_range(first..others.len().min(centre + reach as usize))]
+                others[random.random_range(first..others.len().min(centre + reach as usize))].1
             });
             let allowance = -temperature * (1.0 - random.random::<f64>()).ln();
             self.attempt(side, Change { leaves: Some(unit), enters: partner }, allowance);
@@ -99,10 +100,10 @@ impl<'a, P: Pricing> Pair<'a, P> {
         let reach = (2000 / (self.slots[0].units.len() + 1)).max(2);
         let mut improved = false;
         for side in 0..2 {
-            for unit in self.slots[side].units.clone() {
+            for (size, unit) in self.slots[side].units.clone() {
                 let mut taken = self.attempt(side, Change::leave(unit), 0.0);
                 if side == 0 && !taken {
-                    let centre = self.nearest(1, unit);
+                    let centre = self.nearest(1, size);
                     taken = (centre.saturating_sub(reach)
                         ..self.slots[1].units.len().min(centre + reach))
                         .any(|at| {
@@ -110,7 +111,7 @@ impl<'a, P: Pricing> Pair<'a, P> {
                                 0,
                                 Change {
                                     leaves: Some(unit),
-                                    enters: Some(self.slots[1].units[at]),
+                                    enters: Some(self.slots[1].units[at].1),
                                 },
                                 0.0,
                             )
@@ -122,12 +123,10 @@ impl<'a, P: Pricing> Pair<'a, P> {
         improved
     }
 
-    /// Where the unit would stand among the units of one side.
+    /// Where a unit of this size would stand among the units of one side.
     #[inline]
-    fn nearest(&self, side: usize, unit: usize) -> usize {
-        let pricing = self.terms.pricing;
-        let size = pricing.size(unit);
-        self.slots[side].units.partition_point(|&other| pricing.size(other) < size)
+    fn nearest(&self, side: usize, size: f64) -> usize {
+        self.slots[side].units.partition_point(|other| other.0 < size)
     }
 
     /// Makes the change to one side, and its mirror to the other, if the rules let it and it loses
@@ -216,12 +215,15 @@ impl<'a, P: Pricing> Pair<'a, P> {
     }
 
     fn commit(&mut self, at: usize, change: Change, cost: Cost) {
-        if let Some(unit) = change.leaves {
-            self.slots[at].units.retain(|&other| other != unit);
-        }
-        if let Some(unit) = change.enters {
-            let position = self.nearest(at, unit);
-            self.slots[at].units.insert(position, unit);
+        for (unit, sign) in change.signed() {
+            let size = self.terms.pricing.size(unit);
+            let first = self.nearest(at, size);
+            let units = &mut self.slots[at].units;
+            if sign > 0.0 {
+                units.insert(first, (size, unit));
+            } else if let Some(offset) = units[first..].iter().position(|other| other.1 == unit) {
+                units.remove(first + offset);
+            }
         }
         let slot = &mut *self.slots[at];
         self.terms.pricing.apply(&mut slot.load, change);

@@ -7,7 +7,7 @@
 
 use super::NormalCost;
 use super::path::Path;
-use super::table::{Cut, Scan, best_split};
+use super::table::{Cut, Scan, SplitCost, best_split};
 use crate::settings::Objective;
 
 const EVERY: Scan = Scan::Every { limit: f64::INFINITY };
@@ -96,50 +96,92 @@ impl<'a> Ruler<'a> {
         self.marks[whole] + (position - whole as f64) * (self.marks[whole + 1] - self.marks[whole])
     }
 
-    fn cut(&self, position: f64) -> Cut {
-        let position = position.clamp(0.0, self.length());
-        let next = self.marks.partition_point(|&mark| mark <= position);
+    /// The cut at a position. `next` is the first mark past some nearby position, and is moved along.
+    fn cut(&self, position: f64, next: &mut usize) -> Cut {
+        let (position, marks) = (position.clamp(0.0, self.length()), &self.marks);
+        *next -= marks[..*next].iter().rev().take_while(|&&mark| mark > position).count();
+        *next += marks[*next..].iter().take_while(|&&mark| mark <= position).count();
         let points = &self.path.points;
-        let point = self.marks.get(next).map_or(self.path.total(), |after| {
-            let before = self.marks[next - 1];
-            points[next - 1].towards(points[next], (position - before) / (after - before))
+        let point = marks.get(*next).map_or(self.path.total(), |after| {
+            let before = marks[*next - 1];
+            points[*next - 1].towards(points[*next], (position - before) / (after - before))
         });
         Cut { position, point }
     }
 
-    fn solve(&self, cost: &NormalCost, mut rows: Vec<Vec<Cut>>) -> (f64, Vec<f64>) {
-        rows.pop();
-        rows.push(vec![self.cut(self.length())]);
-        let (total, cuts) = best_split(cost, &rows, EVERY);
-        (total, cuts.iter().map(|cut| cut.position).collect())
+    fn end(&self) -> Vec<Cut> {
+        vec![Cut { position: self.length(), point: self.path.total() }]
     }
 
     fn coarse_optimum(&self, cost: &NormalCost) -> Vec<f64> {
-        let grid = (0..=48).map(|step| self.cut(self.length() * f64::from(step) / 48.0));
-        self.solve(cost, vec![grid.collect(); self.path.capacities.len()]).1
+        let mut next = 1;
+        let grid = (0..=48).map(|step| self.cut(self.length() * f64::from(step) / 48.0, &mut next));
+        let mut rows = vec![grid.collect(); self.path.capacities.len() - 1];
+        rows.push(self.end());
+        best_split(cost, &rows, EVERY).1.iter().map(|cut| cut.position).collect()
     }
 
     fn refine(&self, cost: &NormalCost, mut ends: Vec<f64>) -> f64 {
         let bins = ends.len();
-        let (reach, finest) = if bins <= 4 * FEW_BINS { (2, 1e-14) } else { (1, 1e-7) };
+        let (reach, finest) = if bins <= 4 * FEW_BINS { (2, 1e-14) } else { (1, 1e-6) };
         let widest = self.path.spare().clamp(1e-3 * self.length(), self.length()) / bins as f64;
+        let mut nexts: Vec<_> =
+            ends.iter().map(|&end| self.marks.partition_point(|&mark| mark <= end)).collect();
+        let mut rows = vec![self.end(); bins];
+        let mut surround = |rows: &mut [Vec<Cut>], ends: &[f64], reach: i32, spacing: f64| {
+            for ((row, end), next) in rows[..bins - 1].iter_mut().zip(ends).zip(&mut nexts) {
+                row.clear();
+                row.extend(
+                    (-reach..=reach).map(|step| self.cut(end + f64::from(step) * spacing, next)),
+                );
+            }
+        };
+        surround(&mut rows, &ends, 0, 0.0);
+        let mut least = best_split(cost, &rows, EVERY).0;
         let mut spacing = widest / 4.0;
-        let mut least = f64::INFINITY;
         for _ in 0..5000 {
-            let around = |&end: &f64| {
-                (-reach..=reach).map(|step| self.cut(end + f64::from(step) * spacing)).collect()
-            };
-            let (total, moved) = self.solve(cost, ends.iter().map(around).collect());
-            if total < least - finest * 0.1 {
-                ends = moved;
+            if spacing <= finest * widest || !least.is_finite() {
+                break;
+            }
+            surround(&mut rows, &ends, reach, spacing);
+            // Plain sums are quicker than logarithms, and will do unless the cost collapses.
+            let (share, mut cuts) = best_split(&Relative { cost, ln_unit: least }, &rows, EVERY);
+            let mut total = least + share.ln();
+            if !(1e-200..2.0).contains(&share) {
+                (total, cuts) = best_split(cost, &rows, EVERY);
+            }
+            if total < least - finest * 0.01 {
+                ends = cuts.iter().map(|cut| cut.position).collect();
             } else {
                 spacing /= 2.0;
             }
             least = least.min(total);
-            if spacing <= finest * widest || least == f64::NEG_INFINITY {
-                break;
-            }
         }
         least
+    }
+}
+
+/// A sum of terms in units of `exp(ln_unit)`.
+struct Relative<'a> {
+    cost: &'a NormalCost<'a>,
+    ln_unit: f64,
+}
+
+impl SplitCost for Relative<'_> {
+    fn nothing(&self) -> f64 {
+        0.0
+    }
+
+    #[inline]
+    fn bin(&self, bin: usize, mean: f64, variance: f64) -> f64 {
+        self.cost
+            .objective
+            .normal_term(mean, variance, self.cost.path.capacities[bin])
+            .relative_to(self.ln_unit)
+    }
+
+    #[inline]
+    fn join(&self, a: f64, b: f64) -> f64 {
+        a + b
     }
 }

@@ -83,12 +83,26 @@ impl Path {
         if beyond > self.len() {
             return self.len() as f64;
         }
-        let (mut low, mut high) = (from.max(beyond as f64 - 1.0), beyond as f64);
-        for _ in 0..50 {
-            let middle = 0.5 * (low + high);
-            *(if need(&self.at(middle)) <= capacity { &mut low } else { &mut high }) = middle;
-        }
-        low
+        // Inside that service the need is a quadratic in the deviation. Its root gives the share
+        // taken, through whichever of mean and variance moves the need more.
+        let first = from.max(beyond as f64 - 1.0);
+        let ((mean, variance), (more_mean, more_variance)) =
+            (self.at(first).since(start), self.points[beyond].since(self.at(first)));
+        let slope = more_mean / more_variance;
+        let room = capacity - mean + slope * variance;
+        let deviation = if room.is_finite() {
+            2.0 * room / (margin + (margin * margin + 4.0 * slope * room).sqrt())
+        } else {
+            variance.sqrt()
+        };
+        let share = match margin {
+            0.0 => (capacity - mean) / more_mean,
+            _ if 2.0 * deviation * more_mean >= margin * more_variance && more_mean > 0.0 => {
+                (capacity - mean - margin * deviation) / more_mean
+            }
+            _ => (deviation * deviation - variance) / more_variance,
+        };
+        if share > 0.0 { first + share.min(1.0) * (beyond as f64 - first) } else { first }
     }
 
     /// Each service's bin when sorted bin `j` ends at `ends[j]`.
