@@ -1,6 +1,6 @@
 """The normal model on generated instances: quality, a general solver beside it, scale and sizing.
 
-    python benchmarks/normal.py target/release/stochpack
+python benchmarks/normal.py target/release/stochpack
 """
 
 import math
@@ -143,10 +143,10 @@ def million(binary: Path, folder: Path) -> None:
 
 def sizing(binary: Path, folder: Path) -> None:
     heading("instance", "risk", "bins", "lower bound", "for each p95", "for each peak")
-    for family in ["skewed", "paper"]:
+    for family, risks in [("skewed", [0.01, 0.003]), ("paper", [0.01, 0.001])]:
         services, bins = Instance(family, 1000, 80, "equal", 1.3).write(folder)
         capacity = pd.read_csv(bins)["capacity"][0]
-        for risk in [0.01, 0.001]:
+        for risk in risks:
             flags = ["--capacity", capacity, "--risk", risk, "--format=json"]
             answer = measured(binary, "size", services, *flags).json()
             peak, p95 = (other["bin_count"] for other in answer["alternatives"])

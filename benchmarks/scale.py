@@ -1,6 +1,6 @@
 """The history model on a generated week of five-minute samples, beside `pandas.read_csv`.
 
-    python benchmarks/scale.py target/release/stochpack
+python benchmarks/scale.py target/release/stochpack
 """
 
 import tempfile

@@ -1,6 +1,6 @@
 """Plans on real traces, judged on the window that follows. docs/benchmarks.md describes DATA.
 
-    python benchmarks/traces.py target/release/stochpack DATA
+python benchmarks/traces.py target/release/stochpack DATA
 """
 
 import io
@@ -65,7 +65,7 @@ class Bench:
             yield case["trace"], *files, table.iloc[case["split"] : case["end"]], capacity
 
     def unseen(self, with_peer: bool = False) -> None:
-        records = []
+        records: list[tuple[str, str, str, float, float]] = []
         for name, seen, bins, later, capacity in self.cases():
             place = ["place", seen, "--bins", bins]
             runs = [(m, self.run(*place, "--method", m)) for m in [*BASELINES, "sorted"]]

@@ -87,9 +87,13 @@ impl Write for Escaping<'_> {
             return self.0.write_all(bytes).map(|()| bytes.len());
         };
         for c in text.chars() {
-            match terminal_safe(c.encode_utf8(&mut [0; 4])) {
-                std::borrow::Cow::Borrowed(same) => self.0.write_all(same.as_bytes())?,
-                std::borrow::Cow::Owned(_) => write!(self.0, "\\u{:04x}", u32::from(c))?,
+            let mut buffer = [0; 4];
+            let character = &*c.encode_utf8(&mut buffer);
+            // A raw line end is the serializer's own, between values.
+            if c == '\n' || terminal_safe(character) == character {
+                self.0.write_all(character.as_bytes())?;
+            } else {
+                write!(self.0, "\\u{:04x}", u32::from(c))?;
             }
         }
         Ok(bytes.len())

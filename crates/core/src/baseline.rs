@@ -28,7 +28,13 @@ pub(crate) fn largest_first(
 }
 
 /// Each capacity with its bins in a binary heap by load, so that a choice looks at only a few.
-struct Bins(Vec<(f64, Vec<Filled>)>);
+struct Bins(Vec<Class>);
+
+struct Class {
+    capacity: f64,
+    heap: Vec<Filled>,
+    highest_variance: f64,
+}
 
 #[derive(Clone, Copy, Default)]
 struct Filled {
@@ -46,17 +52,16 @@ impl Bins {
     fn new(capacity: &[f64]) -> Self {
         let usable = capacity.iter().any(|&capacity| capacity > 0.0);
         let order = ascending(capacity.iter().copied());
-        let class = |bins: &[usize]| {
-            (
-                if usable { capacity[bins[0]] } else { 1.0 },
-                bins.iter().map(|&bin| Filled { bin, ..Filled::default() }).collect(),
-            )
+        let class = |bins: &[usize]| Class {
+            capacity: if usable { capacity[bins[0]] } else { 1.0 },
+            heap: bins.iter().map(|&bin| Filled { bin, ..Filled::default() }).collect(),
+            highest_variance: 0.0,
         };
         Self(
             order
                 .chunk_by(|&a, &b| capacity[a] == capacity[b])
                 .map(class)
-                .filter(|class| class.0 > 0.0)
+                .filter(|class| class.capacity > 0.0)
                 .collect(),
         )
     }
@@ -64,14 +69,25 @@ impl Bins {
     /// The bin least occupied after an addition; of equals, the first.
     fn least_occupied(&self, size: f64, variance: f64) -> Choice {
         let mut best = (f64::INFINITY, usize::MAX, 0, 0);
-        (0..self.0.len()).for_each(|class| self.look(class, 0, (size, variance), &mut best));
+        for (number, Class { highest_variance, .. }) in self.0.iter().enumerate() {
+            // No bin's deviation grows less than that of the one that varies most.
+            let least_growth = size
+                + if variance > 0.0 {
+                    (highest_variance + variance).sqrt() - highest_variance.sqrt()
+                } else {
+                    0.0
+                };
+            self.look(number, 0, [size, variance, least_growth], &mut best);
+        }
         best
     }
 
-    fn look(&self, class: usize, at: usize, (size, variance): (f64, f64), best: &mut Choice) {
-        let (capacity, heap) = &self.0[class];
-        let Some(filled) =
-            heap.get(at).filter(|filled| filled.load + size <= best.0 * capacity * (1.0 + 1e-15))
+    fn look(&self, class: usize, at: usize, addition: [f64; 3], best: &mut Choice) {
+        let ([size, variance, least_growth], Class { capacity, heap, .. }) =
+            (addition, &self.0[class]);
+        let Some(filled) = heap
+            .get(at)
+            .filter(|filled| filled.load + least_growth <= best.0 * capacity * (1.0 + 1e-14))
         else {
             return;
         };
@@ -80,13 +96,14 @@ impl Bins {
             *best = (after, filled.bin, class, at);
         }
         if variance > 0.0 {
-            (1..=2).for_each(|child| self.look(class, 2 * at + child, (size, variance), best));
+            (1..=2).for_each(|child| self.look(class, 2 * at + child, addition, best));
         }
     }
 
     fn add(&mut self, (_, bin, class, mut at): Choice, size: f64, variance: f64) -> usize {
-        let heap = &mut self.0[class].1;
+        let Class { heap, highest_variance, .. } = &mut self.0[class];
         let (size, variance) = (heap[at].size + size, heap[at].variance + variance);
+        *highest_variance = highest_variance.max(variance);
         let filled = Filled { load: size + variance.sqrt(), bin, size, variance };
         let key = |filled: &Filled| u128::from(filled.load.to_bits()) << 64 | filled.bin as u128;
         while let Some(left) = heap.get(2 * at + 1) {

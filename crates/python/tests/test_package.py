@@ -15,7 +15,6 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-
 import stochpack
 
 ROOT = Path(__file__).parents[3]
@@ -40,7 +39,9 @@ def command_line(words):
 READERS = {
     "paths": Path,
     "pandas": pd.read_csv,
-    "pandas with an index": lambda path: pd.read_csv(path, index_col=0, parse_dates="usage" in path),
+    "pandas with an index": lambda path: pd.read_csv(
+        path, index_col=0, parse_dates="usage" in path
+    ),
     "pandas nullable": lambda path: pd.read_csv(path).convert_dtypes(),
     "polars": lambda path: pl.read_csv(path, try_parse_dates=True),
 }
@@ -123,4 +124,4 @@ def test_the_examples_in_the_docs_run():
     assert doctest.testmod(stochpack) == (0, 3)
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.DOTALL)
     assert blocks
-    exec("\n".join(blocks), {})
+    exec("\n".join(blocks), {})  # noqa: S102

@@ -41,13 +41,18 @@ impl Axis {
         Self { label: label.into(), low, high, logarithmic: false, shares: false, whole: false }
     }
 
-    /// An axis of whole powers of ten that covers the positive values, down to at most `floor`.
+    /// A logarithmic axis that covers the positive values, down to at most `floor`.
     pub fn powers(label: &str, values: impl IntoIterator<Item = f64>, floor: f64) -> Self {
         let axis = Self::over(
             label,
             values.into_iter().filter(|&x| x > 0.0).map(|x| x.max(floor).log10()),
         );
-        Self { low: axis.low.floor(), high: axis.high.ceil(), logarithmic: true, ..axis }
+        Self {
+            low: axis.low.floor().max(axis.low - 0.1),
+            high: axis.high.ceil(),
+            logarithmic: true,
+            ..axis
+        }
     }
 
     pub fn of_shares(self, shares: bool) -> Self {
@@ -125,7 +130,7 @@ impl Chart {
             r#"<path d="M{x} 34h16" {style}/><text x="{}" y="38">{name}</text>"#,
             x + 20.0
         );
-        self.legend_end += 32.0 + 6.2 * name.chars().count() as f64;
+        self.legend_end += 32.0 + 6.8 * name.chars().count() as f64;
     }
 
     /// A line, with an entry in the legend if it has a name.

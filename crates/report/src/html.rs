@@ -131,8 +131,10 @@ fn bin_row<'a>(bin: &'a BinRisk, before: Option<&BinRisk>, reach: f64) -> BinRow
         Some(before) => vec![bar(&before.resources[r], "before"), bar(load, "after")],
         None => vec![bar(load, "")],
     });
-    let was =
-        before.map(|before| format!("{} → ", percent(before.probability))).unwrap_or_default();
+    let was = before
+        .filter(|before| before.probability != bin.probability)
+        .map(|before| format!("{} → ", percent(before.probability)))
+        .unwrap_or_default();
     BinRow {
         name: &bin.bin,
         services: bin.services,

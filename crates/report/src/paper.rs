@@ -93,7 +93,7 @@ fn ratios(title: &str, _: Objective, rows: &[&Row]) -> Chart {
     let y = if values.clone().any(|ratio| ratio > 20.0) {
         Axis::powers(label, values, 0.0)
     } else {
-        Axis::over(label, values)
+        Axis::over(label, values.chain([0.0]))
     };
     curves(title, rows, y, ratio)
 }

@@ -100,7 +100,7 @@ fn against(plan: &Plan, cost: f64, name: &str, other: f64) -> String {
     let figure = amount(plan, other);
     match cost / other {
         _ if (cost - other).abs() <= 1e-9 * other => format!("the same as {name}"),
-        ratio if !(1e-3..1e3).contains(&ratio) => format!("against {figure} for {name}"),
+        ratio if !(1e-3..3.0).contains(&ratio) => format!("against {figure} for {name}"),
         ratio if ratio < 1.0 => format!("{} less than {name} ({figure})", percent(1.0 - ratio)),
         ratio => format!("{} more than {name} ({figure})", percent(ratio - 1.0)),
     }

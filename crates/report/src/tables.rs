@@ -145,7 +145,7 @@ fn savings(sizing: &Sizing) -> Table {
     });
     Table::new(
         "Against room for every service",
-        ["provisioning for", "#bins", "#capacity", "#we save"],
+        ["provisioning for", "#bins", "#capacity", "#saved"],
         std::iter::once(ours).chain(others),
     )
 }

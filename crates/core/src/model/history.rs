@@ -217,7 +217,7 @@ impl Pricing for HistoryPricing {
     fn effort(&self, units: usize) -> Effort {
         const HOT: f64 = 0.002;
         const COLD: f64 = 1e-5;
-        const WORK: f64 = 5e8;
+        const WORK: f64 = 4.5e8;
         let work = (6e5 * units as f64).max(WORK) * self.weights.len() as f64;
         Effort {
             work: work.min(2e3 * (units * units) as f64 * self.work()),

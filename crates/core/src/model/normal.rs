@@ -122,7 +122,7 @@ impl Pricing for NormalPricing {
 
     fn effort(&self, units: usize) -> Effort {
         let units = units as f64;
-        let work = (1e5 * units * units).min(1e9).min(1e13 / units).max(150.0 * units)
+        let work = (1e5 * units * units).min(6e8).min(1e13 / units).max(150.0 * units)
             * self.weights.len() as f64;
         // Short runs end too far from a minimum to choose between once there are many units.
         if units > 3000.0 {

@@ -9,11 +9,16 @@ use crate::statistics::mean_and_variance;
 
 /// The history is cut into this many stretches to see whether a gain recurs.
 const STRETCHES: usize = 28;
+/// A move must gain this many standard errors.
+const MOVE_ERRORS: f64 = 0.5;
+/// All the moves together must gain this many. A gain from a single stretch equals its standard
+/// error, and so just fails.
+const PLAN_ERRORS: f64 = 1.001;
 
 /// What a move must do to stay in the plan.
 #[derive(Debug, Clone, Copy)]
 pub(super) enum Worth {
-    /// Gain this much per unit of weight and, with history, more than the gain's standard error.
+    /// Gain this much per unit of weight and, with history, stand out from the noise.
     Gain(f64),
     /// Keep the cost at or below this.
     Target(f64),
@@ -47,11 +52,15 @@ pub(super) fn prune(running: &Running, base: &[usize], plan: &[usize], worth: Wo
             let swapped = |&&other: &&usize| {
                 other > unit && plan[other] == base[unit] && base[other] == plan[unit]
             };
-            undone |= pruner.undo(&[unit])
-                || moved.iter().filter(swapped).take(8).any(|&other| pruner.undo(&[unit, other]));
+            undone |= pruner.undo(&[unit], MOVE_ERRORS)
+                || moved
+                    .iter()
+                    .filter(swapped)
+                    .take(8)
+                    .any(|&other| pruner.undo(&[unit, other], MOVE_ERRORS));
         }
         if !undone {
-            pruner.undo(&moved);
+            pruner.undo(&moved, PLAN_ERRORS);
             return pruner.plan;
         }
     }
@@ -81,13 +90,13 @@ impl Pruner<'_> {
     }
 
     /// Sends the units back if the rules allow it and their moves are not worth keeping.
-    fn undo(&mut self, units: &[usize]) -> bool {
+    fn undo(&mut self, units: &[usize], errors: f64) -> bool {
         if units.is_empty() || units.iter().any(|&unit| self.plan[unit] == self.base[unit]) {
             return false;
         }
         units.iter().for_each(|&unit| self.occupancy.set(unit, None));
         let undone = units.iter().all(|&unit| self.occupancy.try_set(unit, self.base[unit]))
-            && self.shift_unless_worthwhile(units);
+            && self.shift_unless_worthwhile(units, errors);
         for &unit in units {
             self.plan[unit] = if undone { self.base[unit] } else { self.plan[unit] };
             self.occupancy.set(unit, Some(self.plan[unit]));
@@ -95,7 +104,7 @@ impl Pruner<'_> {
         undone
     }
 
-    fn shift_unless_worthwhile(&mut self, units: &[usize]) -> bool {
+    fn shift_unless_worthwhile(&mut self, units: &[usize], errors: f64) -> bool {
         let (layout, objective) = (self.running.layout, self.running.planner.objective);
         let mut bins: Vec<_> =
             units.iter().flat_map(|&unit| [self.plan[unit], self.base[unit]]).collect();
@@ -130,8 +139,7 @@ impl Pruner<'_> {
                 let gains: Vec<_> =
                     without.1.iter().zip(with.1).map(|(without, with)| without - with).collect();
                 let (mean, variance) = mean_and_variance(&gains);
-                // A gain from a single stretch equals its standard error, and so just fails.
-                let recurs = !noisy || mean.abs() > 1.001 * (variance / STRETCHES as f64).sqrt();
+                let recurs = !noisy || mean.abs() > errors * (variance / STRETCHES as f64).sqrt();
                 recurs
                     && without.0 - with.0
                         > least * units.iter().map(|&unit| self.weight(unit)).sum::<f64>()

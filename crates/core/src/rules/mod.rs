@@ -222,7 +222,8 @@ impl<'a> Layout<'a> {
             .collect()
     }
 
-    fn names(&self, services: impl IntoIterator<Item = usize>) -> String {
+    /// Quotes the first few of these services.
+    pub fn names(&self, services: impl IntoIterator<Item = usize>) -> String {
         crate::error::listed(
             services.into_iter().map(|service| &self.problem.demand.services()[service]),
         )

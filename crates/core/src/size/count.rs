@@ -6,11 +6,12 @@ use super::packing::{Dimension, best_classic};
 use super::{Answer, Sized, Sizer};
 use crate::assess::Gauge;
 use crate::bound::lower_bound;
-use crate::error::{Error, Result, listed};
+use crate::error::{Error, Result};
 use crate::pace::Pace;
 use crate::problem::{Bin, Problem};
 use crate::rules::{Exceptions, Layout, repair};
 use crate::settings::{Model, Objective};
+use crate::statistics::highest;
 use crate::words::percent;
 
 /// About how many counts are tried, for sharing out the progress and the time.
@@ -39,7 +40,7 @@ pub(super) fn fewest(sizer: &Sizer, risk: f64, survive: bool, pace: &Pace) -> Re
     let classic = (model == Model::Normal && !survive)
         .then(|| best_classic(&problem.resources().map(dimension).collect::<Vec<_>>(), risk));
 
-    let (mut tries, mut failure, start) = (0, None, lowest);
+    let (mut tries, start) = (0, lowest);
     let attempt = |count: usize| -> Result<Option<(Sized, f64)>> {
         let pace = pace.step(tries, TRIES);
         tries += 1;
@@ -62,10 +63,7 @@ pub(super) fn fewest(sizer: &Sizer, risk: f64, survive: bool, pace: &Pace) -> Re
             Err(error) if count >= ample || survive && is_tied(&with_count(problem, count + 2)) => {
                 Err(error)
             }
-            Err(error) => {
-                failure = Some(error);
-                Ok(None)
-            }
+            Err(_) => Ok(None),
         }
     };
     let (count, (sized, reached)) = first_from(start, ample, attempt)?.ok_or_else(|| {
@@ -128,28 +126,24 @@ fn with_count(problem: &Problem, count: usize) -> Problem {
 /// Fails if some services cannot meet the risk or the rules however many bins there are.
 fn ensure_each_fits(problem: &Problem, model: Model, risk: f64) -> Result<()> {
     let layout = Layout::unchecked(problem, &Exceptions::default(), true);
-    let largest: Vec<_> =
-        problem.resources().map(|r| crate::statistics::highest(problem.capacities(r))).collect();
-    let too_risky = |&unit: &usize| {
-        let alone = Gauge::alone(problem, model, &layout.services(unit).collect::<Vec<_>>());
-        crate::assess::probability(&alone, |r| largest[r]).value() > risk
+    let largest: Vec<_> = problem.resources().map(|r| highest(problem.capacities(r))).collect();
+    let alone = |unit: usize| {
+        let loads = Gauge::alone(problem, model, &layout.services(unit).collect::<Vec<_>>());
+        (unit, crate::assess::probability(&loads, |r| largest[r]).value())
     };
-    let names: Vec<_> = (0..layout.units())
-        .filter(too_risky)
-        .flat_map(|unit| layout.services(unit))
-        .map(|service| &problem.demand.services()[service])
-        .collect();
-    if !names.is_empty() {
-        let (names, risk) = (listed(names), percent(risk));
+    let too_risky: Vec<_> =
+        (0..layout.units()).map(alone).filter(|&(_, alone)| alone > risk).collect();
+    if !too_risky.is_empty() {
+        let names = layout.names(too_risky.iter().flat_map(|&(unit, _)| layout.services(unit)));
+        let (least, risk) =
+            (percent(highest(too_risky.iter().map(|&(_, alone)| alone))), percent(risk));
         return Err(Error::Impossible(format!(
-            "{names} would overflow more than {risk} of the time even with a bin to itself; use larger bins or accept more risk"
+            "{names} would overflow up to {least} of the time even with a bin to itself, above the risk of {risk}; use larger bins, accept that risk, or size the others without it"
         )));
     }
-    if !problem.rules.is_empty() {
-        let ample = with_count(problem, problem.bins.len() + layout.units().min(2000));
-        if layout.units() <= 2000 {
-            repair(&Layout::new(&ample, &Exceptions::default())?, &vec![None; layout.units()])?;
-        }
+    if !problem.rules.is_empty() && layout.units() <= 2000 {
+        let ample = with_count(problem, problem.bins.len() + layout.units());
+        repair(&Layout::new(&ample, &Exceptions::default())?, &vec![None; layout.units()])?;
     }
     Ok(())
 }

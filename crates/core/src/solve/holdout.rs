@@ -18,7 +18,7 @@ use crate::settings::{Method, Model};
 /// The multiples of the default smoothing that are tried.
 const TRIED: [f64; 4] = [1.0, 0.1, 0.4, 2.0];
 /// One replay is noisy: to win, a smoothing must cut the avoidable cost to this share of the default's.
-const CLEAR_WIN: f64 = 0.6;
+const CLEAR_WIN: f64 = 0.5;
 /// The work of each trial, as a share of the final search's.
 const TRIAL_WORK: f64 = 0.15;
 

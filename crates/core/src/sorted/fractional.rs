@@ -3,7 +3,8 @@
 //! For `worst` every bin has the same Δ, found by bisection. That point is close to the optimum of
 //! the other objectives, and is refined by a table over a few candidates around each cut whose
 //! spacing shrinks. All cuts move at once, and kinks, empty bins and bins without variance need no
-//! special care. The problem is not convex, so small ones are refined from several starts.
+//! special care. The problem is not convex, so small ones are refined from several starts. With
+//! many bins, Newton's method goes first for as long as it gains.
 
 use super::NormalCost;
 use super::path::Path;
@@ -138,6 +139,22 @@ impl<'a> Ruler<'a> {
         };
         surround(&mut rows, &ends, 0, 0.0);
         let mut least = best_split(cost, &rows, EVERY).0;
+        for _ in (0..6).take_while(|_| bins > 4 * FEW_BINS) {
+            let spacing = widest / 512.0;
+            surround(&mut rows, &ends, 1, spacing);
+            let steps = newton_steps(&Relative { cost, ln_unit: least }, &rows);
+            let moved: Vec<_> =
+                ends.iter().zip(steps).map(|(end, step)| end + step * spacing).collect();
+            if !moved.is_sorted() {
+                break;
+            }
+            surround(&mut rows, &moved, 0, 0.0);
+            let total = best_split(cost, &rows, EVERY).0;
+            if total >= least {
+                break;
+            }
+            (least, ends) = (total, moved);
+        }
         let mut spacing = widest / 4.0;
         for _ in 0..5000 {
             if spacing <= finest * widest || !least.is_finite() {
@@ -159,6 +176,32 @@ impl<'a> Ruler<'a> {
         }
         least
     }
+}
+
+/// Newton's step for each cut, in spacings, from differences over its three candidates. A cut
+/// touches two bins, so the Hessian is tridiagonal. Where it is singular the steps are NaN.
+fn newton_steps(cost: &Relative, rows: &[Vec<Cut>]) -> Vec<f64> {
+    let cuts = rows.len() - 1;
+    let term = |bin: usize, start: usize, end: usize| {
+        let from = bin.checked_sub(1).map_or(Cut::default(), |before| rows[before][start]);
+        let (mean, variance) = rows[bin][end.min(rows[bin].len() - 1)].point.since(from.point);
+        cost.bin(bin, mean, variance)
+    };
+    let (mut steps, mut couplings) = (vec![0.0; cuts + 1], vec![0.0; cuts]);
+    let mut below = 0.0;
+    for cut in 0..cuts {
+        let [left, middle, right] = [0, 1, 2].map(|at| term(cut, 1, at) + term(cut + 1, at, 1));
+        let above =
+            (term(cut + 1, 0, 0) + term(cut + 1, 2, 2) - term(cut + 1, 0, 2) - term(cut + 1, 2, 0))
+                / 4.0;
+        let (step, coupling) =
+            cut.checked_sub(1).map_or((0.0, 0.0), |before| (steps[before], couplings[before]));
+        let pivot = left + right - 2.0 * middle - below * coupling;
+        (steps[cut], couplings[cut], below) =
+            (((left - right) / 2.0 - below * step) / pivot, above / pivot, above);
+    }
+    (0..cuts).rev().for_each(|cut| steps[cut] -= couplings[cut] * steps[cut + 1]);
+    steps
 }
 
 /// A sum of terms in units of `exp(ln_unit)`.

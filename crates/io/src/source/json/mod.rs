@@ -117,7 +117,7 @@ fn saved_plan(version: &RawValue, placement: Option<&RawValue>) -> Parsed<Source
         Ok(1..=PLAN_VERSION) => {}
         Ok(newer @ 1..) => {
             return Err(format!(
-                "it has schema_version {newer}, and this stochpack reads up to {PLAN_VERSION}; upgrade stochpack"
+                "a newer release saved it (schema_version {newer}; this one reads up to {PLAN_VERSION}); upgrade stochpack"
             )
             .into());
         }
