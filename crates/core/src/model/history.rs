@@ -6,6 +6,7 @@ use fearless_simd::Level;
 use smallvec::SmallVec;
 
 use super::kernel::{self, Shifted};
+use super::kinship::Ties;
 use super::{Change, Effort, Pricing, Scenarios};
 use crate::cost::{Combine, Cost};
 use crate::rules::Layout;
@@ -13,8 +14,8 @@ use crate::settings::Objective;
 
 /// The share of a bin's drift that is taken from its capacity instead of its own services. Drift
 /// is hard to foresee, and this stops the search from crowding the doubtful services together.
-const SHARED_DRIFT: f64 = 0.35;
-/// How far the drifts of two services are taken to be correlated.
+const SHARED_DRIFT: f64 = 0.17;
+/// How far the drifts of any two services are taken to be correlated.
 const DRIFT_CORRELATION: f64 = 0.025;
 
 pub(crate) struct HistoryPricing {
@@ -41,6 +42,7 @@ pub(crate) struct Sums {
     drift: [f64; 2],
     /// The bin's share, by capacity, of all the squares.
     shared_drift: f64,
+    ties: Ties,
 }
 
 impl HistoryPricing {
@@ -65,6 +67,7 @@ impl HistoryPricing {
                     excess: Vec::new(),
                     drift: [0.0; 2],
                     shared_drift,
+                    ties: Ties::default(),
                 });
             }
         }
@@ -143,8 +146,9 @@ impl HistoryPricing {
         let series = |unit: Option<usize>| {
             unit.map_or(&self.zeros[..], |unit| self.scenarios.series(unit, resource))
         };
-        let width =
-            self.width(self.drift_after(sums, resource, change), sums.shared_drift, sums.capacity);
+        let [sum, squares] = self.drift_after(sums, resource, change);
+        let tied = self.scenarios.kinship[resource].variance_after(&sums.ties, change);
+        let width = self.width([sum, squares + tied], sums.shared_drift, sums.capacity);
         Shifted {
             excess: &sums.excess,
             leaves: series(change.leaves),
@@ -158,14 +162,18 @@ impl Pricing for HistoryPricing {
     type Load = Vec<Sums>;
 
     fn empty(&self, bin: usize) -> Self::Load {
-        let filled =
-            |sums: &Sums| Sums { excess: vec![-sums.capacity as f32; self.zeros.len()], ..*sums };
-        self.empty[bin].iter().map(filled).collect()
+        let filled = |(r, sums): (usize, &Sums)| Sums {
+            excess: vec![-sums.capacity as f32; self.zeros.len()],
+            ties: self.scenarios.kinship[r].empty(),
+            ..*sums
+        };
+        self.empty[bin].iter().enumerate().map(filled).collect()
     }
 
     fn apply(&self, load: &mut Self::Load, change: Change) {
         for (r, sums) in load.iter_mut().enumerate() {
             sums.drift = self.drift_after(sums, r, change);
+            self.scenarios.kinship[r].apply(&mut sums.ties, change);
             let series = |unit: Option<usize>| {
                 unit.map_or(&self.zeros[..], |unit| self.scenarios.series(unit, r))
             };

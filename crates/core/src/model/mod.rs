@@ -2,6 +2,7 @@
 
 mod history;
 mod kernel;
+mod kinship;
 mod normal;
 mod scenario;
 
@@ -18,7 +19,7 @@ pub(crate) const SAMPLE_ROUNDING: f64 = 1e-7;
 pub(crate) const SHORT_HISTORY: usize = 24;
 
 /// The default multiple of a bin's drift by which the history model blurs its load.
-pub(crate) const SMOOTHING: f64 = 0.6;
+pub(crate) const SMOOTHING: f64 = 0.9;
 
 /// How a model is best searched. Temperatures are shares of a bin's cost.
 pub(crate) struct Effort {

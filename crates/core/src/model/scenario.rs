@@ -8,6 +8,7 @@ use rayon::prelude::*;
 
 use super::SHORT_HISTORY;
 use super::kernel::LANES;
+use super::kinship::Kinship;
 use crate::rules::Layout;
 use crate::statistics::mean_and_variance;
 
@@ -16,19 +17,21 @@ const MOST_SLOTS: f64 = 2048.0;
 const MOST_SAMPLES: f64 = 4e6;
 const FEWEST_SLOTS: f64 = 256.0;
 /// The logarithm of the last slot's weight over the first's.
-const RECENCY: f64 = 0.4;
+const RECENCY: f64 = 0.55;
 /// The logarithm of a slot's extra weight per standard deviation of total demand.
-const TILT: f64 = 0.5;
+const TILT: f64 = 0.45;
 /// How far a series is moved from its mean towards its recent level.
 const LEVEL: f64 = 0.3;
 /// The share of the history that counts as recent.
 const RECENT: f64 = 0.15;
 /// The most by which a slot's deviations from the mean are stretched.
-const STRESS: f64 = 0.5;
+const STRESS: f64 = 0.25;
 /// How far a drift leans from the variance, which one spike can set, to the mean absolute deviation.
-const ROBUST: f64 = 0.35;
+const ROBUST: f64 = 0.25;
 /// The extra weight in a drift of slow change: the variance between sevenths of the history.
-const SLOW: f64 = 1.0;
+const SLOW: f64 = 2.0;
+/// Drifts are raised to this power and scaled back to their total, since a calm past proves little.
+const EVENING: f64 = 0.82;
 
 pub(crate) struct Scenarios {
     /// Each scenario's probability; padding has none.
@@ -38,8 +41,10 @@ pub(crate) struct Scenarios {
     pub(super) sizes: Vec<f64>,
     /// By unit, then resource, then scenario.
     series: Vec<f32>,
-    /// By unit, then resource.
-    drifts: Vec<f64>,
+    /// By resource, then unit.
+    drifts: Vec<Vec<f64>>,
+    /// By resource.
+    pub(super) kinship: Vec<Kinship>,
 }
 
 impl Scenarios {
@@ -66,7 +71,10 @@ impl Scenarios {
         let (drifts, sizes): (Vec<_>, Vec<_>) =
             series.par_chunks_mut(slots.len()).enumerate().map(fill).unzip();
         let sizes = sizes.chunks(resources).map(|sizes| sizes.iter().sum()).collect();
-        Self { weights, units, sizes, series, drifts }
+        let drifts: Vec<_> =
+            problem.resources().map(|r| evened(drifts[r..].iter().step_by(resources))).collect();
+        let kinship = problem.resources().map(|r| Kinship::new(layout, r, &drifts[r])).collect();
+        Self { weights, units, sizes, series, drifts, kinship }
     }
 
     #[inline]
@@ -77,8 +85,14 @@ impl Scenarios {
 
     #[inline]
     pub(super) fn drift(&self, unit: usize, resource: usize) -> f64 {
-        self.drifts[unit * self.units.len() + resource]
+        self.drifts[resource][unit]
     }
+}
+
+fn evened<'a>(drifts: impl Iterator<Item = &'a f64> + Clone) -> Vec<f64> {
+    let total = |power: f64| drifts.clone().map(|drift| drift.powf(2.0 * power)).sum::<f64>();
+    let scale = (total(1.0) / total(EVENING).max(1e-300)).sqrt();
+    drifts.map(|drift| scale * drift.powf(EVENING)).collect()
 }
 
 /// About `most` slots and their weights, padded to whole lanes. Busy and recent slots are the
