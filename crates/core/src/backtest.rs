@@ -7,12 +7,13 @@ use serde::Serialize;
 
 use crate::assess::{self, Assessor, Plan};
 use crate::bound;
-use crate::error::{Error, Result, ensure};
+use crate::error::{Error, Result, ensure, listed};
 use crate::pace::Pace;
 use crate::problem::{Problem, Timeline};
 use crate::rules::{Exceptions, Layout};
 use crate::settings::{Method, Model, Settings};
 use crate::solve::Planner;
+use crate::words::counted;
 
 /// How a backtest divides the history. Each window plans on `train` slots and replays on the
 /// `test` slots that follow; the last window ends where the history does.
@@ -83,8 +84,9 @@ impl BacktestOptions {
                 && test >= 1
                 && self.windows != Some(0)
                 && count.saturating_mul(test) <= rest,
-            "a history of {slots} slots cannot hold {train} to plan on (at least 2) and then {count} windows of {test} \
-             to replay on (at least 1); give more history, or shorter or fewer windows"
+            "a history of {slots} slots cannot hold {train} to plan on (at least 2) and then {} of {test} \
+             to replay on (at least 1); give more history, or shorter or fewer windows",
+            counted(count, "window")
         );
         let starts = (1..=count).rev().map(|back| slots - back * test);
         Ok(starts.map(|start| (start - train..start, start..start + test)).collect())
@@ -168,7 +170,8 @@ pub fn backtest(
             .map_or(0.0, |score| score.cost)
     };
     let (cost, lower_bound) = (cost_of(Method::Auto), mean(&bounds));
-    let (warnings, coverage) = assess::survey(problem, planner.model);
+    let (mut warnings, coverage) = assess::survey(problem, planner.model);
+    warnings.extend(left_out(problem, &ranges));
     let plan = Plan {
         model: planner.model,
         cost,
@@ -182,4 +185,18 @@ pub fn backtest(
     };
     methods.sort_by(|a, b| a.cost.total_cmp(&b.cost));
     Ok(Backtest { plan, floor, methods, windows })
+}
+
+/// Names the services that some window replays as idle, since it had nothing to plan them from.
+fn left_out(problem: &Problem, ranges: &[(Range<usize>, Range<usize>)]) -> Option<String> {
+    let demand = &problem.demand;
+    let unknown = |samples: &[f32]| {
+        ranges.iter().any(|(train, _)| samples[train.clone()].iter().all(|x| x.is_nan()))
+    };
+    let services = (0..problem.service_count()).filter(|&service| {
+        problem.resources().filter_map(|r| demand.samples(r, service)).any(unknown)
+    });
+    let names = listed(services.map(|service| &demand.services()[service]));
+    (!names.is_empty())
+        .then(|| format!("left out of each window that has no sample to plan them from: {names}"))
 }

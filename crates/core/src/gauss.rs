@@ -72,5 +72,5 @@ pub(crate) fn hazard(mean: f64, variance: f64, capacity: f64) -> Cost {
 
 /// The Δ at which a bin overflows with this probability.
 pub(crate) fn margin_for(probability: f64) -> f64 {
-    -DefaultSpecialFn::inverse_norm_cdf(probability)
+    if probability > 0.0 { -DefaultSpecialFn::inverse_norm_cdf(probability) } else { f64::INFINITY }
 }

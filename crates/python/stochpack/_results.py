@@ -118,7 +118,7 @@ class Sizing(Plan):
     risk: float | None
     risk_after_loss: float | None
     scale: float | None
-    growth: float | None
+    room_to_grow: float | None
     total_capacity: list[float]
     total_price: float | None
     alternatives: list[dict[str, Any]]

@@ -193,7 +193,10 @@ fn of_rebalance(rebalance: &Rebalance) -> Verdict {
     if let Some(most) = most.filter(|most| gain > 0.0 && most + 1 < moves.len()) {
         facts.push((
             "Stopping early",
-            format!("90% of the gain is reached after {}", counted(most + 1, "move")),
+            format!(
+                "90% of the gain is reached after {}; a plan with a lower limit may need fewer",
+                counted(most + 1, "move")
+            ),
         ));
     }
     if moves.iter().any(|step| step.move_cost != 1.0) {
@@ -234,7 +237,7 @@ fn of_sizing(sizing: &Sizing) -> Verdict {
             )
         }
         (_, Some(scale), _) => {
-            let growth = match sizing.growth {
+            let growth = match sizing.room_to_grow {
                 Some(growth) if growth < 0.0 => {
                     format!("demand must shrink by {}", percent(-growth))
                 }

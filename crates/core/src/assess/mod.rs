@@ -66,6 +66,8 @@ pub(crate) fn held_back(
 
 /// What can be said of a problem before there is a plan.
 pub(crate) struct Assessor<'a> {
+    /// The problem that bounds and warnings are about, and the one that plans are measured on.
+    usable: &'a Problem,
     problem: &'a Problem,
     model: Model,
     objective: Objective,
@@ -79,7 +81,12 @@ impl<'a> Assessor<'a> {
             || bound::lower_bound(problem, model, objective),
             || cost(problem, model, objective, &baseline::balanced_mean(&Blend::new(problem))),
         );
-        Self { problem, model, objective, bound, baseline }
+        Self { usable: problem, problem, model, objective, bound, baseline }
+    }
+
+    /// For plans of a problem that has further bins, which stay empty.
+    pub fn within(self, problem: &'a Problem) -> Self {
+        Self { problem, ..self }
     }
 
     /// `bin_of` is by service.
@@ -96,7 +103,7 @@ impl<'a> Assessor<'a> {
         let bound = match stopped {
             Some(Stopped::Optimal) => Bound { cost, ..self.bound },
             Some(Stopped::WorkDone) if searched && model == Model::Normal => {
-                bound::tightened(problem, objective, self.bound, cost)
+                bound::tightened(self.usable, objective, self.bound, cost)
             }
             _ => self.bound,
         };
@@ -113,7 +120,7 @@ impl<'a> Assessor<'a> {
         if searched && gap == Some(0.0) && model == Model::Normal {
             stopped = Some(Stopped::Optimal);
         }
-        let (warnings, coverage) = warnings::survey(problem, model);
+        let (warnings, coverage) = warnings::survey(self.usable, model);
         Plan {
             schema_version: SCHEMA_VERSION,
             objective,

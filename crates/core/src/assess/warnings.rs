@@ -1,7 +1,7 @@
 //! Says plainly where the data or the model's assumptions fail.
 
 use crate::error::listed;
-use crate::model::SHORT_HISTORY;
+use crate::model::{SAMPLE_ROUNDING, SHORT_HISTORY};
 use crate::problem::Problem;
 use crate::settings::Model;
 use crate::statistics::mean_and_variance;
@@ -43,7 +43,7 @@ pub(crate) fn survey(problem: &Problem, model: Model) -> (Vec<String>, Option<f6
 fn overload(problem: &Problem, resource: usize) -> Option<String> {
     let (mean, capacity) =
         (problem.demand.total_mean(resource), problem.capacities(resource).iter().sum::<f64>());
-    (mean > capacity * (1.0 + 1e-9)).then(|| {
+    (mean > capacity * (1.0 + SAMPLE_ROUNDING)).then(|| {
         let (capacity, mean) = (number(capacity), number(mean));
         format!("total capacity ({capacity}) is below total mean demand ({mean}), so every plan overflows and the paper's guarantees do not hold; add capacity")
     })

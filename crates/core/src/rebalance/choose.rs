@@ -70,10 +70,11 @@ impl<'a> Chooser<'a> {
         const PASSES: usize = 4;
         let (base, fallback) = self.base(limit, &pace.part(0.0, 0.2))?;
         let worth = Worth::Gain(self.least_gain);
-        let Some(mut found) = self.improve(&base, limit, self.toll, worth, &pace.part(0.2, 0.6))
-        else {
+        let Some(found) = self.improve(&base, limit, self.toll, worth, &pace.part(0.2, 0.4)) else {
             return Ok(fallback);
         };
+        let mut found =
+            self.thinned(&base, fallback.spent.moves, found, limit, &pace.part(0.4, 0.7));
         // Without a limit, go on until rebalancing the result would change nothing.
         for pass in (0..PASSES).take_while(|_| limit == Spend::UNLIMITED) {
             let home: Vec<_> = found.target.iter().copied().map(Some).collect();
@@ -88,7 +89,7 @@ impl<'a> Chooser<'a> {
                 limit,
                 self.toll,
                 worth,
-                &pace.part(0.6, 1.0).step(pass, PASSES),
+                &pace.part(0.7, 1.0).step(pass, PASSES),
             );
             match further.and_then(|further| route(&self.running, further.target, &self.urgent)) {
                 Some(further) => found = further,
@@ -98,12 +99,64 @@ impl<'a> Chooser<'a> {
         Ok(found)
     }
 
+    /// The search prices a blurred load, so it may spend moves on nothing that shows in the true cost.
+    /// This looks, by bisection on the limit, for fewer that do as well.
+    fn thinned(
+        &self,
+        base: &[usize],
+        mut too_few: f64,
+        mut best: Route,
+        limit: Spend,
+        pace: &Pace,
+    ) -> Route {
+        const TRIES: usize = 3;
+        let worth = Worth::Gain(self.least_gain);
+        let priced = |route: &Route| {
+            self.cost(route) + self.least_gain * route.spent.priced(weights(&self.running))
+        };
+        for number in (0..TRIES).take_while(|_| !pace.is_over()) {
+            let moves = (0.5 * (too_few + best.spent.moves)).floor();
+            if moves <= too_few {
+                break;
+            }
+            match self.improve(
+                base,
+                Spend { moves, ..limit },
+                self.toll,
+                worth,
+                &pace.step(number, TRIES),
+            ) {
+                Some(found) if priced(&found) < priced(&best) => best = found,
+                _ => too_few = moves,
+            }
+        }
+        best
+    }
+
+    fn cost(&self, route: &Route) -> f64 {
+        let layout = self.running.layout;
+        self.running.planner.cost(layout, &layout.by_unit(&route.target)).value()
+    }
+
     /// The route with the fewest moves after which no bin's overflow probability is above `risk`.
     pub fn reach(&self, risk: f64, bound: Cost, limit: Spend, pace: &Pace) -> Result<Route> {
         const TRIES: usize = 12;
         let (layout, planner) = (self.running.layout, self.running.planner);
-        let cost = |route: &Route| planner.cost(layout, &layout.by_unit(&route.target)).value();
+        let cost = |route: &Route| self.cost(route);
         let (base, fallback) = self.base(limit, &pace.step(0, TRIES))?;
+        // The base is only a good guess at the fewest repairs. A small problem can be sure.
+        for moves in (0..=fallback.spent.moves as usize)
+            .take_while(|_| fallback.spent.moves > 0.0 && self.optimiser.is_small(layout))
+        {
+            let (found, _) = self.exactly(
+                Spend { moves: moves as f64, ..limit },
+                Spend::default(),
+                &pace.step(0, TRIES),
+            );
+            if let Some((_, found)) = found.filter(|found| cost(&found.1) <= risk) {
+                return Ok(found);
+            }
+        }
         if cost(&fallback) <= risk {
             return Ok(fallback);
         }
@@ -127,12 +180,16 @@ impl<'a> Chooser<'a> {
                 _ if moves < most && !pace.is_over() => (too_few, extra) = (moves, 3.0 * extra),
                 closest => {
                     let reached = cost(&closest.unwrap_or(fallback));
+                    let free = self.running.stepwise.is_free();
+                    let rules = if free { "" } else { " that keep the rules at every step" };
+                    let more = if limit == Spend::UNLIMITED { "" } else { "allow more moves or " };
                     let text = format!(
-                        "the moves allowed reach a risk of {}, not {}; allow more moves or add capacity",
+                        "the best moves{rules} reach a risk of {}, not {}; {more}add capacity",
                         percent(reached),
                         percent(risk)
                     );
-                    let proven = self.optimiser.is_small(layout)
+                    let proven = free
+                        && self.optimiser.is_small(layout)
                         && planner.model == crate::Model::Normal
                         && !pace.is_over();
                     return Err(if proven {
@@ -206,16 +263,25 @@ impl<'a> Chooser<'a> {
             }
         }
 
-        let limited = Migration { limit, ..frugal.clone() };
+        let (found, proven) = self.exactly(limit, frugal.toll, pace);
+        found.ok_or_else(|| self.unreachable(needed, limit, proven))
+    }
+
+    /// For a small problem, the best placement that a route within the limit reaches, with that route,
+    /// and whether all were tried.
+    fn exactly(
+        &self,
+        limit: Spend,
+        toll: Spend,
+        pace: &Pace,
+    ) -> (Option<(Vec<usize>, Route)>, bool) {
+        let migration = self.migration(limit, toll);
+        let job =
+            Job { migration: Some(&migration), ..self.running.planner.job(self.running.layout) };
         let accept = |bin_of: &[usize]| self.route_within(bin_of, limit).is_some();
-        let (exact, proven) =
-            self.optimiser.exact(&Job { migration: Some(&limited), ..job }, None, &accept, pace);
-        if let Some(found) =
-            exact.and_then(|bin_of| Some((self.route_within(&bin_of, limit)?, bin_of)))
-        {
-            return Ok((found.1, found.0));
-        }
-        Err(self.unreachable(needed, limit, proven))
+        let (found, proven) = self.optimiser.exact(&job, None, &accept, pace);
+        let route = found.as_ref().and_then(|bin_of| self.route_within(bin_of, limit));
+        (found.zip(route), proven)
     }
 
     /// Says why the forced moves cannot be made.
@@ -239,8 +305,9 @@ impl<'a> Chooser<'a> {
         }
         let causes = causes.join("; ");
         if needed.within(limit) {
+            let remedy = if limit == Spend::UNLIMITED { "Add" } else { "Allow more moves or add" };
             return Error::NoneFound(format!(
-                "{causes}; but no order of moves was found that keeps the hard limits and apart rules at every step. Allow more moves or add a bin to park on"
+                "{causes}; but no order of moves was found that keeps the hard limits and apart rules at every step. {remedy} a bin to park on"
             ));
         }
         let evicted = (0..home.len()).filter(|&service| {

@@ -1,10 +1,10 @@
-//! Gives each move its gain and its reason.
+//! Gives each move its gain and its reason, and says why there is none.
 
 use super::order::{Route, Step};
 use super::{Move, Running};
 use crate::assess::{BinRisk, Gauge};
 use crate::rules::Breach;
-use crate::settings::Objective;
+use crate::settings::{Model, Objective};
 use crate::words::{number, percent};
 
 pub(super) struct Account {
@@ -76,4 +76,30 @@ pub(super) fn account(running: &Running, route: &Route, breaches: &[Breach]) -> 
         cost = cost_after;
     }
     account
+}
+
+/// A warning if a drain leaves some bin at a real risk, and at twice the highest before it.
+pub(super) fn strain(before: &[BinRisk], after: &[BinRisk]) -> Option<String> {
+    let usual = crate::statistics::highest(before.iter().map(|bin| bin.probability));
+    let worst = after.iter().max_by(|a, b| a.probability.total_cmp(&b.probability))?;
+    (worst.probability > (2.0 * usual).clamp(0.01, 0.5)).then(|| {
+        let (name, risk) = (&worst.bin, percent(worst.probability));
+        format!("after the drain, '{name}' overflows {risk} of the time; add capacity or allow more moves")
+    })
+}
+
+/// What may hold a placement still although a fresh plan costs far less.
+pub(super) fn standstill(running: &Running, limited: bool) -> String {
+    let causes = [
+        (limited, "is over the limit on moves"),
+        (!running.stepwise.is_free(), "breaks a rule on the way"),
+        (running.planner.model == Model::History, "gains in too few stretches of the history"),
+        (true, "gains too little to earn its move cost"),
+    ];
+    let causes: Vec<_> =
+        causes.into_iter().filter_map(|(may, cause)| may.then_some(cause)).collect();
+    format!(
+        "a fresh plan costs much less, but each way there that was tried {}",
+        causes.join(", or ")
+    )
 }

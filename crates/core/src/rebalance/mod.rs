@@ -4,6 +4,9 @@ mod choose;
 mod explain;
 mod order;
 mod prune;
+mod untangle;
+
+use std::sync::atomic::AtomicUsize;
 
 use schemars::JsonSchema;
 use serde::Serialize;
@@ -119,10 +122,13 @@ pub fn rebalance(
         planner,
         home: current,
         move_cost: &move_cost,
+        patience: &AtomicUsize::new(untangle::TOTAL_PATIENCE),
     };
 
     let pace = Pace::new(settings);
-    let assessor = Assessor::new(problem, planner.model, planner.objective);
+    let open = problem.bins.iter().zip(&layout.open).filter(|(_, open)| **open);
+    let usable = problem.with_bins(open.map(|(bin, _)| bin.clone()).collect());
+    let assessor = Assessor::new(&usable, planner.model, planner.objective).within(problem);
     let fresh = planner.search(&layout, &pace.part(0.0, 0.4))?;
     let chooser = Chooser::new(running, &exceptions, &fresh, options.min_gain);
     let limit = Spend {
@@ -144,6 +150,13 @@ pub fn rebalance(
     plan.warnings.extend(breaches.iter().take(10).map(|breach| {
         format!("the current placement breaks a rule, which the moves repair: {}", breach.text)
     }));
+    let fresh_cost = planner.cost(&layout, &fresh.bin_of).value().min(plan.cost);
+    if !options.drain.is_empty() {
+        plan.warnings.extend(explain::strain(&account.bins_before, &plan.bins));
+    }
+    if account.moves.is_empty() && options.risk.is_none() && fresh_cost < 0.5 * plan.cost {
+        plan.warnings.push(explain::standstill(&running, limit != Spend::UNLIMITED));
+    }
     Ok(Rebalance {
         plan,
         moves: account.moves,
@@ -154,7 +167,7 @@ pub fn rebalance(
             .map(|(name, _)| name.clone())
             .collect(),
         current_cost: account.cost_before,
-        fresh_cost: planner.cost(&layout, &fresh.bin_of).value(),
+        fresh_cost,
         current_bins: account.bins_before,
     })
 }
@@ -167,6 +180,8 @@ struct Running<'a> {
     planner: Planner,
     home: &'a [Option<usize>],
     move_cost: &'a [f64],
+    /// How many more placements may be looked at to order blocked moves.
+    patience: &'a AtomicUsize,
 }
 
 impl Running<'_> {

@@ -1,6 +1,6 @@
 //! Puts moves in an order that keeps hard limits, `apart` and `max_services` at every step.
 
-use super::Running;
+use super::{Running, untangle};
 use crate::assess::Gauge;
 use crate::model::Change;
 use crate::rules::Occupancy;
@@ -27,7 +27,19 @@ pub(super) struct Route {
 
 /// `None` if the moves block each other and no bin has room to park in.
 pub(super) fn route(running: &Running, target: Vec<usize>, urgent: &[bool]) -> Option<Route> {
-    let mut waiting = by_gain(running, &target, urgent);
+    let waiting = by_gain(running, &target, urgent);
+    let mut steps = greedy(running, &target, waiting.clone());
+    let to_beat = steps.as_ref().map_or(usize::MAX, Vec::len);
+    if to_beat > waiting.len() {
+        steps = untangle::shortest(running, &target, &waiting, to_beat).or(steps);
+    }
+    let steps = steps?;
+    let cost = steps.iter().map(|step| running.move_cost[step.service]).sum();
+    Some(Route { spent: Spend { moves: steps.len() as f64, cost }, target, steps })
+}
+
+/// Takes the first waiting move that is free, and parks a service when none is.
+fn greedy(running: &Running, target: &[usize], mut waiting: Vec<usize>) -> Option<Vec<Step>> {
     let mut occupancy = Occupancy::of(running.stepwise, running.home.iter().copied());
     let mut steps = Vec::new();
     let mut parkings = 2 * waiting.len();
@@ -42,14 +54,13 @@ pub(super) fn route(running: &Running, target: Vec<usize>, urgent: &[bool]) -> O
             }
             None => {
                 parkings = parkings.checked_sub(1)?;
-                park(running, &mut occupancy, &waiting, &target, &steps)?
+                park(running, &mut occupancy, &waiting, target, &steps)?
             }
         };
         steps.push(Step { service, from: occupancy.bin_of[service]?, to });
         occupancy.set(service, Some(to));
     }
-    let cost = steps.iter().map(|step| running.move_cost[step.service]).sum();
-    Some(Route { spent: Spend { moves: steps.len() as f64, cost }, target, steps })
+    Some(steps)
 }
 
 /// A waiting service that is in another's way, and a bin to hold it meanwhile. One that clears the

@@ -1,6 +1,7 @@
 //! Lists the rules that a placement breaks.
 
 use super::{Exceptions, Group, Layout, Occupancy};
+use crate::assess::Load;
 use crate::problem::Problem;
 use crate::words::number;
 
@@ -117,7 +118,8 @@ impl Findings<'_> {
                     format!("'{name}' holds {count} services, but its max_services is {most}"),
                 );
             }
-            for (r, load) in room.broken_limits(stepwise) {
+            for r in room.broken_limits(stepwise) {
+                let load = Load::peak(problem, r, services);
                 let (resource, load, limit) =
                     (&problem.demand.resources()[r], number(load), number(bin.usable(r)));
                 self.add(

@@ -113,8 +113,11 @@ pub(super) fn describe(layout: &Layout, units: &[usize]) -> String {
     if rules.is_empty() {
         rules.push("max_services".into());
     }
+    let pinned =
+        services.iter().any(|&service| layout.rule(service).is_some_and(|rule| rule.pin.is_some()));
+    let remedy = if pinned && units.len() == 1 { "" } else { " or add a bin" };
     format!(
-        "{} under the rules: {}; relax one of them or add a bin",
+        "{} under the rules: {}; relax one of them{remedy}",
         layout.names(services),
         rules.join(", ")
     )

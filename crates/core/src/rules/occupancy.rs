@@ -69,12 +69,12 @@ impl Room {
         layout.hard.iter().zip(&self.loads).find(exceeds).map(|(&resource, _)| resource)
     }
 
-    /// The hard resources that the bin exceeds now, each with its highest load.
-    pub fn broken_limits(&self, layout: &Layout) -> Vec<(usize, f64)> {
+    /// The hard resources that the bin exceeds now.
+    pub fn broken_limits(&self, layout: &Layout) -> Vec<usize> {
         let loads = layout.hard.iter().zip(&self.loads);
         let broken =
             loads.filter(|&(&resource, load)| over_limit(layout, resource, self.bin, load));
-        broken.map(|(&r, load)| (r, crate::statistics::highest(load.iter().copied()))).collect()
+        broken.map(|(&resource, _)| resource).collect()
     }
 
     pub fn apply(&mut self, layout: &Layout, change: Change) {

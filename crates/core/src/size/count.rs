@@ -37,26 +37,38 @@ pub(super) fn fewest(sizer: &Sizer, risk: f64, survive: bool, pace: &Pace) -> Re
         variance: Some(demand.variance(r)),
         capacity: last.usable(r),
     };
-    let classic = (model == Model::Normal && !survive)
+    let classic = (model == Model::Normal)
         .then(|| best_classic(&problem.resources().map(dimension).collect::<Vec<_>>(), risk));
 
     let (mut tries, start) = (0, lowest);
     let attempt = |count: usize| -> Result<Option<(Sized, f64)>> {
         let pace = pace.step(tries, TRIES);
         tries += 1;
-        let hint =
-            classic.as_ref().filter(|classic| classic.0 <= count).map(|classic| &classic.1[..]);
-        let outcome =
-            sizer.plan(with_count(problem, count), hint, 1.0, &pace).and_then(|(sized, proven)| {
-                let measure = |bin_of: &[usize]| sizer.risk(&sized.problem, bin_of);
-                let mut reached = measure(&sized.bin_of);
-                if reached > risk && proven {
+        let hint = |bins: usize| {
+            classic.as_ref().filter(|classic| classic.0 <= bins).map(|classic| &classic.1[..])
+        };
+        let measured = |sized: Sized| -> Result<(Sized, f64)> {
+            let measure = |bin_of: &[usize]| sizer.risk(&sized.problem, bin_of);
+            let mut reached = measure(&sized.bin_of);
+            if reached <= risk && survive {
+                reached = sizer.worst_after_loss(&sized, &pace, measure)?;
+            }
+            Ok((sized, reached))
+        };
+        let mut outcome = sizer.plan(with_count(problem, count), hint(count), 1.0, &pace).and_then(
+            |(sized, proven)| {
+                if proven && sizer.risk(&sized.problem, &sized.bin_of) > risk {
                     lowest = lowest.max(count + 1);
-                } else if reached <= risk && survive {
-                    reached = sizer.worst_after_loss(&sized, &pace, measure)?;
                 }
-                Ok((sized, reached))
-            });
+                measured(sized)
+            },
+        );
+        if survive && outcome.as_ref().is_ok_and(|found| found.1 > risk) {
+            outcome = sizer
+                .plan_with_standby(with_count(problem, count), hint(count - 1), 1.0, &pace)
+                .and_then(measured)
+                .or(outcome);
+        }
         match outcome {
             Ok(found) => Ok(Some(found).filter(|found| found.1 <= risk)),
             // More bins do not help a service that is tied to one that is lost, or to its rivals.
@@ -68,7 +80,7 @@ pub(super) fn fewest(sizer: &Sizer, risk: f64, survive: bool, pace: &Pace) -> Re
     };
     let (count, (sized, reached)) = first_from(start, ample, attempt)?.ok_or_else(|| {
         Error::NoneFound(format!(
-            "no number of bins meets a risk of {} under these rules; relax them or use larger bins",
+            "no number of bins meets a risk of {} under these rules; relax them or use larger bins. A name in a pin or an allow list counts as one bin",
             percent(risk)
         ))
     })?;
@@ -88,7 +100,7 @@ fn is_tied(problem: &Problem) -> bool {
 }
 
 /// The lowest count in a range for which `attempt` succeeds, by growing steps and then bisection.
-fn first_from<T>(
+pub(super) fn first_from<T>(
     first: usize,
     last: usize,
     mut attempt: impl FnMut(usize) -> Result<Option<T>>,
@@ -115,7 +127,7 @@ fn first_from<T>(
 }
 
 /// The problem on the first `count` of its bins and of copies of its last.
-fn with_count(problem: &Problem, count: usize) -> Problem {
+pub(super) fn with_count(problem: &Problem, count: usize) -> Problem {
     let taken: HashSet<_> = problem.bins.iter().map(|bin| &bin.name).collect();
     let last = &problem.bins[problem.bins.len() - 1];
     let names = (1..).map(|number| format!("bin{number}")).filter(|name| !taken.contains(name));

@@ -5,6 +5,7 @@ mod compare;
 mod count;
 mod packing;
 mod scale;
+mod survive;
 
 use std::sync::Arc;
 
@@ -72,7 +73,7 @@ pub struct Sizing {
     /// The multiple of the given bins' usable capacity that meets the risk.
     pub scale: Option<f64>,
     /// The share by which demand can grow on the given bins; negative if it must shrink.
-    pub growth: Option<f64>,
+    pub room_to_grow: Option<f64>,
     /// The total capacity, reserves included, per resource.
     pub total_capacity: Vec<f64>,
     /// The price of that capacity plus the price of the expected overflow.
@@ -144,6 +145,10 @@ pub fn size(problem: &Problem, question: &SizeQuestion, settings: &Settings) -> 
         Some(Method::Auto),
         Some(pace.stopped()),
     );
+    if risk.is_none() {
+        // A booking may be small on purpose, so only the limits that were given can be at fault.
+        plan.warnings = assess::survey(problem, planner.model).0;
+    }
     if let Some((earlier, later)) = split.filter(|_| !pace.is_over())
         && let Ok(trial) = question.answer(&Sizer::new(&earlier, planner), &pace.part(0.6, 1.0))
     {
@@ -163,6 +168,11 @@ pub fn size(problem: &Problem, question: &SizeQuestion, settings: &Settings) -> 
     let gauge = Gauge::new(sized, planner.model, bin_of);
     let total_capacity: Vec<f64> =
         sized.resources().map(|r| sized.bins.iter().map(|bin| bin.capacity[r]).sum()).collect();
+    if let SizeQuestion::DivideBudget { budget } = question
+        && budget.iter().zip(&total_capacity).any(|(budget, used)| *used < budget * (1.0 - 1e-6))
+    {
+        plan.warnings.push("part of the budget is unused, since every bin is at its limit; raise their capacities to use it".into());
+    }
     let risk_at = |step: u8| {
         let scale = f64::from(step) / 50.0;
         RiskPoint { scale, risk: scale::risk_at(sized, &gauge, scale) }
@@ -174,12 +184,13 @@ pub fn size(problem: &Problem, question: &SizeQuestion, settings: &Settings) -> 
         risk,
         risk_after_loss: answer.risk_after_loss.filter(|_| survive > 0),
         scale: answer.scale,
-        growth: answer.scale.map(|scale| scale.recip() - 1.0).filter(|growth| growth.is_finite()),
+        room_to_grow: answer.scale.map(|scale| scale.recip() - 1.0).filter(|room| room.is_finite()),
         total_price: answer.total_price,
         alternatives: compare::alternatives(
             sized,
             &total_capacity,
-            answer.fewest_possible.map(|_| survive),
+            answer.fewest_possible.is_some(),
+            survive,
         ),
         total_capacity,
         curve: (35..=70).map(risk_at).collect(),
@@ -195,6 +206,10 @@ impl SizeQuestion {
                 ensure!(
                     survive <= 1,
                     "only the loss of one bin can be planned for; give survive as 0 or 1"
+                );
+                ensure!(
+                    survive < problem.bins.len() || matches!(self, Self::FewestBins { .. }),
+                    "one bin cannot survive its own loss; give at least two"
                 );
                 return Ok((Some(risk), survive));
             }
@@ -285,35 +300,6 @@ impl<'a> Sizer<'a> {
         let bin_of = layout.by_service(&bin_of);
         drop(optimiser);
         Ok((Sized { problem, bin_of }, proven && self.scenarios.is_none()))
-    }
-
-    /// The placement after a bin is lost and its services are placed again.
-    fn after_loss(&self, sized: &Sized, lost: usize, pace: &Pace) -> Result<Vec<usize>> {
-        let layout =
-            Layout::new(&sized.problem, &Exceptions { drained: vec![lost], stranded: Vec::new() })?;
-        let before = layout.by_unit(&sized.bin_of);
-        let repaired = repair(
-            &layout,
-            &before.iter().map(|&bin| Some(bin).filter(|&bin| bin != lost)).collect::<Vec<_>>(),
-        )?;
-        let displaced: Vec<_> = (0..before.len()).filter(|&unit| before[unit] == lost).collect();
-        Ok(layout
-            .by_service(&self.optimiser(&layout).resettle(&layout, &repaired, &displaced, pace)))
-    }
-
-    /// The highest `measure` of a placement after the loss of any one bin.
-    fn worst_after_loss(
-        &self,
-        sized: &Sized,
-        pace: &Pace,
-        measure: impl Fn(&[usize]) -> f64 + Sync,
-    ) -> Result<f64> {
-        use rayon::prelude::*;
-        let each = (0..sized.problem.bins.len())
-            .into_par_iter()
-            .map(|lost| Ok(measure(&self.after_loss(sized, lost, pace)?)));
-        let each: Vec<Result<f64>> = each.collect();
-        each.into_iter().try_fold(0.0, |worst, next| Ok(next?.max(worst)))
     }
 
     fn risk(&self, problem: &Problem, bin_of: &[usize]) -> f64 {

@@ -12,16 +12,43 @@ use crate::words::percent;
 /// Each round plans for bins this much below the best so far, so that hard limits tighten too.
 const CUTS: [f64; 6] = [0.0, 0.08, 0.03, 0.01, 0.003, 0.0];
 
+/// The multiple that a placement needs, the one that it was planned at, and the placement.
+type Scaled = (f64, f64, Vec<usize>);
+
 pub(super) fn least(sizer: &Sizer, risk: f64, survive: bool, pace: &Pace) -> Result<Answer> {
+    let problem = sizer.problem;
+    let ways = 1 + usize::from(survive);
+    let mut best = shrink(sizer, risk, survive, false, &pace.step(0, ways))?;
+    if survive
+        && let Ok(found) = shrink(sizer, risk, true, true, &pace.step(1, ways))
+        && found.0 < best.0
+    {
+        best = found;
+    }
+    let (scale, planned_at, bin_of) = best;
+    let sized = Sized { problem: scaled(problem, scale), bin_of };
+    // The services of a lost bin go where they went when `scale` was measured.
+    let planned = Sized { problem: scaled(problem, planned_at), ..sized.clone() };
+    let measure = |bin_of: &[usize]| sizer.risk(&sized.problem, bin_of);
+    let risk_after_loss =
+        survive.then(|| sizer.worst_after_loss(&planned, pace, measure)).transpose()?;
+    Ok(Answer { scale: Some(scale), risk_after_loss, ..sized.into() })
+}
+
+/// Plans on ever smaller bins, for as long as that lowers the multiple needed.
+fn shrink(sizer: &Sizer, risk: f64, survive: bool, standby: bool, pace: &Pace) -> Result<Scaled> {
     let (problem, model) = (sizer.problem, sizer.planner.model);
-    let try_at =
-        |scale: f64, hint: Option<&[usize]>, pace: &Pace| -> Result<(f64, f64, Vec<usize>)> {
-            let (sized, _) = sizer.plan(scaled(problem, scale), hint, 0.3, pace)?;
-            let measure = |bin_of: &[usize]| needed(problem, model, bin_of, risk);
-            let after_loss =
-                if survive { sizer.worst_after_loss(&sized, pace, measure)? } else { 0.0 };
-            Ok((measure(&sized.bin_of).max(after_loss), scale, sized.bin_of))
+    let try_at = |scale: f64, hint: Option<&[usize]>, pace: &Pace| -> Result<Scaled> {
+        let bins = scaled(problem, scale);
+        let sized = if standby {
+            sizer.plan_with_standby(bins, hint, 0.3, pace)?
+        } else {
+            sizer.plan(bins, hint, 0.3, pace)?.0
         };
+        let measure = |bin_of: &[usize]| needed(problem, model, bin_of, risk);
+        let after_loss = if survive { sizer.worst_after_loss(&sized, pace, measure)? } else { 0.0 };
+        Ok((measure(&sized.bin_of).max(after_loss), scale, sized.bin_of))
+    };
     // Hard limits may rule out the given bins, so start from whatever multiple they allow.
     let mut best = try_at(1.0, None, &pace.step(0, CUTS.len() + 1));
     for doubling in (1..40).take_while(|_| problem.hard.contains(&true)) {
@@ -49,14 +76,7 @@ pub(super) fn least(sizer: &Sizer, risk: f64, survive: bool, pace: &Pace) -> Res
             }
         }
     }
-    let (scale, planned_at, bin_of) = best;
-    let sized = Sized { problem: scaled(problem, scale), bin_of };
-    // The services of a lost bin go where they went when `scale` was measured.
-    let planned = Sized { problem: scaled(problem, planned_at), ..sized.clone() };
-    let measure = |bin_of: &[usize]| sizer.risk(&sized.problem, bin_of);
-    let risk_after_loss =
-        survive.then(|| sizer.worst_after_loss(&planned, pace, measure)).transpose()?;
-    Ok(Answer { scale: Some(scale), risk_after_loss, ..sized.into() })
+    Ok(best)
 }
 
 /// The problem with every usable capacity multiplied. Reserves stay as they are.

@@ -254,3 +254,54 @@ fn a_drain_that_needs_more_moves_than_allowed_is_impossible() {
         matches!(outcome, Err(Error::Impossible(text)) if text.contains("'b0' is drained") && text.contains("10 moves"))
     );
 }
+
+/// Breadth-first search over single moves that keep each bin's count finds what can be reached.
+#[test]
+fn small_crowded_cases_match_a_search_over_all_orders() {
+    for seed in 0..60 {
+        let instance = Normal::random(&mut random(seed), 8, 3, 1.3);
+        let mut bins = instance.problem().bins().to_vec();
+        bins.iter_mut().for_each(|bin| bin.max_services = Some(3));
+        let problem = Problem::new(instance.demand("cpu"), bins).unwrap();
+        let largest = instance.capacity.iter().copied().fold(0.0, f64::max);
+        let current: Vec<_> = (0..8).map(|i| i % 3).collect();
+        let mut reached = std::collections::HashSet::from([current.clone()]);
+        for _ in 0..4 {
+            for bin_of in reached.clone() {
+                let free = (0..3).find(|to| bin_of.iter().filter(|&bin| bin == to).count() < 3);
+                for i in (0..8).filter(|&i| instance.mean[i] <= largest) {
+                    let mut next = bin_of.clone();
+                    next[i] = free.unwrap();
+                    reached.insert(next);
+                }
+            }
+        }
+        let optimum = instance.optimum(Objective::Worst, |bin_of| reached.contains(bin_of));
+        let result =
+            rebalance(&problem, &given(&current), &limited(Some(4)), &settings(Objective::Worst))
+                .unwrap();
+        assert!(
+            (result.plan.cost - optimum).abs() < 2e-4,
+            "{seed}: {} {optimum}",
+            result.plan.cost
+        );
+        replay(&given(&current), &result, |bin_of, to| {
+            assert!(bin_of.iter().filter(|&&bin| bin == Some(to)).count() <= 3)
+        });
+    }
+}
+
+#[test]
+fn a_drain_that_overloads_the_rest_and_a_limit_that_blocks_all_gain_are_named() {
+    let problem =
+        Normal { mean: vec![25.0; 4], variance: vec![4.0; 4], capacity: vec![70.0; 2] }.problem();
+    let run = |current: &[usize], options| {
+        rebalance(&problem, &given(current), &options, &settings(Objective::Overflow)).unwrap().plan
+    };
+    let mut drain = limited(None);
+    drain.drain = vec!["b0".into()];
+    let drained = run(&[0, 0, 1, 1], drain);
+    assert_eq!(drained.gap, Some(0.0));
+    assert!(drained.warnings.join("").contains("after the drain, 'b1' overflows 100%"));
+    assert!(run(&[0; 4], limited(Some(0))).warnings.join("").contains("over the limit on moves"));
+}

@@ -163,7 +163,7 @@ fn the_least_capacity_matches_exhaustive_search() {
         };
         let scale = sizing.scale.unwrap();
         assert!(at(scale) <= 0.01 && at(scale * 0.9999) > 0.01, "{seed}");
-        assert_close((1.0 + sizing.growth.unwrap()) * scale, 1.0, 1e-12, seed);
+        assert_close((1.0 + sizing.room_to_grow.unwrap()) * scale, 1.0, 1e-12, seed);
     }
 }
 
@@ -225,4 +225,49 @@ fn a_risk_that_fails_on_held_back_history_is_reported() {
             .iter()
             .any(|warning| warning.contains("did not hold on held-back data"))
     );
+}
+
+#[test]
+fn surviving_a_loss_takes_at_most_one_more_bin() {
+    for seed in 0..6 {
+        let problem = equal_bins(seed, 24, 4.0).problem();
+        let plain = fewest(&problem, 0).unwrap().bin_count;
+        let sizing = fewest(&problem, 1).unwrap();
+        assert!(sizing.bin_count <= plain + 1 && sizing.risk_after_loss.unwrap() <= 0.01, "{seed}");
+
+        let least = |bins: usize, survive: usize| {
+            let mut instance = equal_bins(seed, 10, 4.0);
+            instance.capacity = vec![instance.capacity[0]; bins];
+            let question = SizeQuestion::LeastCapacity { risk: 0.01, survive };
+            size(&instance.problem(), &question, &quick(Objective::Worst)).unwrap()
+        };
+        let (three, four) = (least(3, 0), least(4, 1));
+        assert_close(four.scale.unwrap(), three.scale.unwrap(), 1e-3, seed);
+        assert!(four.risk_after_loss.unwrap() <= 0.01);
+        assert_close(four.alternatives[0].saving, three.alternatives[0].saving, 1e-2, seed);
+    }
+}
+
+#[test]
+fn no_risk_takes_endless_capacity_and_free_capacity_is_all_booked() {
+    let problem =
+        Normal { mean: vec![30.0; 2], variance: vec![9.0; 2], capacity: vec![100.0] }.problem();
+    let ask = |question| size(&problem, &question, &quick(Objective::Worst));
+    assert!(ask(SizeQuestion::LeastCapacity { risk: 0.0, survive: 0 }).is_err());
+    let free =
+        SizeQuestion::CheapestBooking { capacity_price: vec![0.0], overflow_price: vec![1.0] };
+    assert_eq!(ask(free).unwrap().total_capacity, [100.0]);
+}
+
+#[test]
+fn provisioning_for_peaks_keeps_the_rules_too() {
+    let apart = |service: usize| {
+        let mut rule = stochpack_core::Rule::new(format!("s{service}"));
+        rule.apart = vec!["all".into()];
+        rule
+    };
+    let instance = Normal { mean: vec![20.0; 4], variance: vec![4.0; 4], capacity: vec![200.0] };
+    let sizing =
+        fewest(&instance.problem().with_rules((0..4).map(apart).collect()).unwrap(), 0).unwrap();
+    assert_eq!((sizing.bin_count, sizing.alternatives[0].bin_count), (4, Some(4)));
 }
