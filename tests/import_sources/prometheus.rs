@@ -272,3 +272,21 @@ fn there_is_no_default_url_and_label_names_are_checked() {
         .run(&["import", "prometheus", "--preset=pve", "--show-query", "--match=a}=b"])
         .assert_failed(2, &["not the name of a label"]);
 }
+
+#[test]
+fn negative_samples_become_gaps_with_a_warning() {
+    let mock = Mock::start(|request, _| match counting(request) {
+        Answer::Reply(status, body) => Answer::Reply(status, body.replace(r#""1""#, r#""-1""#)),
+        other => other,
+    });
+    let run = import(&Shell::new(), &mock.url, 3, &[]).succeeded();
+    run.assert_says(&["1 negative sample, the first at 2025-01-14T00:01:00Z", "clamp_min"]);
+    assert_eq!(run.out, THREE_SLOTS.replace(",1\n", ",\n"));
+}
+
+#[test]
+fn a_wrong_path_prefix_is_shown() {
+    let mock = Mock::start(|_, _| Answer::Reply(404, String::new()));
+    let url = format!("{}/wrong", mock.url);
+    import(&Shell::new(), &url, 3, &[]).assert_failed(1, &[&format!("{url} answered HTTP 404")]);
+}

@@ -107,6 +107,21 @@ fn samples() -> String {
     let odd = format!(r#"namespace={ODD_NAMESPACE:?},pod="solo",container="c""#);
     all.add("container_cpu_usage_seconds_total", &odd, 15, 0..4200, |second| second as f64);
     all.level("container_memory_working_set_bytes", &odd, 0..4200, 7.0);
+    // Memory peaks for one scrape, between two steps and between two minutes.
+    let spiky = r#"namespace="batch",pod="spiky",container="c""#;
+    all.add("container_cpu_usage_seconds_total", spiky, 15, 0..4200, |second| second as f64);
+    all.add("container_memory_working_set_bytes", spiky, 15, 0..4200, |second| {
+        if second == 735 { 9.0 } else { 1.0 }
+    });
+
+    // Later, two clusters use one id.
+    for (cluster, cores) in [("a", 2.0), ("b", 16.0)] {
+        let labels = format!(r#"id="qemu/200",instance="{cluster}""#);
+        all.level("pve_cpu_usage_ratio", &labels, 6000..7800, 0.5);
+        all.level("pve_cpu_usage_limit", &labels, 6000..7800, cores);
+        all.level("pve_memory_usage_bytes", &labels, 6000..7800, 64.0);
+        all.level("pve_guest_info", &format!(r#"{labels},name="of-{cluster}""#), 6000..7800, 1.0);
+    }
 
     // Two exporters report every guest. The first guest is renamed and migrated.
     for (id, exporter) in
@@ -213,16 +228,14 @@ fn a_real_prometheus_gives_back_what_was_loaded() {
     }
     let shell = Shell::new();
     let server = Prometheus::start(&shell);
-    let import = |seconds: Range<u64>, more: &[&str]| {
+    let attempt = |seconds: Range<u64>, more: &[&str]| {
         let (since, until) = (
             format!("--since={}", START + seconds.start),
             format!("--until={}", START + seconds.end),
         );
-        shell
-            .run(&[&["import", "prometheus", &server.url, &since, &until], more].concat())
-            .succeeded()
-            .out
+        shell.run(&[&["import", "prometheus", &server.url, &since, &until], more].concat())
     };
+    let import = |seconds, more: &[&str]| attempt(seconds, more).succeeded().out;
 
     let csv = import(0..STEPS - 1, &["--query=load", "--label=tenant", "--step=1s"]);
     assert!(csv.starts_with("time,'=a,late\n2025-01-14T00:00:00Z,"));
@@ -271,4 +284,11 @@ fn a_real_prometheus_gives_back_what_was_loaded() {
         rows(&csv).iter().map(|row| &row[1..]).collect::<Vec<_>>(),
         [["qemu/100/web", "2", "512"]; 11]
     );
+    attempt(6600..7500, &["--preset=pve"])
+        .assert_failed(2, &["'qemu/200'", "'of-a', 'of-b'", "--match instance="]);
+    let csv = import(6600..7500, &["--preset=pve", "--match=instance=a"]);
+    assert_eq!(rows(&csv)[0][1..], ["qemu/200/of-a", "1", "64"]);
+
+    let csv = import(600..1200, &["--preset=kubernetes", "--match=namespace=batch"]);
+    assert_eq!(rows(&csv).iter().map(|row| row[3]).collect::<Vec<_>>(), ["1", "9", "1"]);
 }

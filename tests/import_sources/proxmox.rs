@@ -79,7 +79,7 @@ fn saved(histories: &[(u64, Value)]) -> (Shell, Run) {
 #[test]
 fn the_api_gives_history_bins_placement_and_rules() {
     let mock = cluster();
-    let (shell, run) = import(&mock.url, &["--reserve-mem=2Ki"]);
+    let (shell, run) = import(&mock.url, &["--reserve-mem=2Gi"]);
     run.succeeded().assert_says(&[
         "not online, and their guests: 'pve3'",
         "stopped: 'qemu/105/spare'\n",
@@ -94,7 +94,7 @@ fn the_api_gives_history_bins_placement_and_rules() {
     );
     assert_eq!(
         shell.read("cluster/bins.csv"),
-        "bin,cpu,mem,reserve_mem\npve1,8,34359738368,2048\npve2,8,34359738368,2048\n"
+        "bin,cpu,mem,reserve_mem\npve1,8,34359738368,2147483648\npve2,8,34359738368,2147483648\n"
     );
     assert!(shell.read("cluster/current.csv").ends_with("lxc/103/cache,pve1\nqemu/104/new,pve2\n"));
     let rules = "service,pin,together,apart,move_cost,cpu,mem
@@ -120,6 +120,27 @@ fn peaks_are_asked_for_and_need_no_warning() {
         [&mock.requests()[1].form["timeframe"], &mock.requests()[1].form["cf"]],
         ["month", "MAX"]
     );
+}
+
+#[test]
+fn a_reserve_is_an_amount_or_a_share_of_each_node() {
+    let mock = cluster();
+    let (shell, run) = import(&mock.url, &["--reserve-mem=25%"]);
+    run.succeeded();
+    assert!(shell.read("cluster/bins.csv").ends_with(&format!(",{}\n", 8 * GIB)));
+    import(&mock.url, &["--reserve-mem=4"]).1.assert_failed(2, &["only 4 bytes", "4Gi or 10%"]);
+    import(&mock.url, &["--reserve-mem=101%"]).1.assert_failed(2, &["all the memory of 'pve1'"]);
+}
+
+#[test]
+fn peaks_cannot_be_had_from_saved_averages() {
+    let dump = Shell::new();
+    dump.write("resources.json", &resources().to_string());
+    dump.write("100.json", &rrddata(100).to_string());
+    for flags in [&["--peaks"][..], &[]] {
+        let (_, run) = import(dump.folder.path().to_str().unwrap(), flags);
+        run.succeeded().assert_says(&["hide bursts", "--cf MAX"]);
+    }
 }
 
 #[test]
@@ -166,13 +187,53 @@ fn a_failure_leaves_no_file() {
         .assert_failed(2, &["STOCHPACK_PROXMOX_TOKEN"]);
 }
 
-/// Stand-ins for a node's tools, which only print what they are asked to do.
+/// Stand-ins for a node's tools, which print what they are asked to do. As under HA, a guest
+/// arrives only some time after the command has returned.
 #[cfg(unix)]
 const NODE: &str = r#"hostname() { echo pve1; }
-qm() { echo qm "$@"; }
-pct() { echo pct "$@"; }
-ssh() { shift 4; "$@"; }
+qm() { echo qm "$@"; pending=pve/nodes/$3/qemu-server/$2.conf; }
+pct() { echo pct "$@"; pending=pve/nodes/$3/lxc/$2.conf; }
+ssh() { echo ssh "$@"; while [ "$1" != qm ] && [ "$1" != pct ]; do shift; done; "$@"; }
+sleep() { echo sleep; mkdir -p "${pending%/*}"; : > "$pending"; }
 "#;
+
+/// Runs a script with those stand-ins, and a folder in place of `/etc/pve`.
+#[cfg(unix)]
+fn run_script(script: &str, overrides: &str) -> std::process::Output {
+    let shell = Shell::new();
+    std::fs::create_dir_all(shell.folder.path().join("pve/nodes/pve2")).unwrap();
+    shell.write("pve/nodes/pve2/ssh_known_hosts", "");
+    let members = r#"{"nodelist": {
+  "pve2": { "id": 2, "online": 1, "ip": "192.0.2.2"},
+  "pve22": { "id": 3, "online": 1, "ip": "192.0.2.22"}
+}}"#;
+    shell.write("pve/.members", members);
+    let script = [NODE, overrides, &script.replace("/etc/pve", "pve")].concat();
+    let mut command = std::process::Command::new("sh");
+    command.arg("-c").arg(script).current_dir(shell.folder.path()).output().unwrap()
+}
+
+#[test]
+#[cfg(unix)]
+fn the_script_reaches_nodes_as_proxmox_does_and_waits_for_each_guest() {
+    let moves = [("qemu/100", "pve2", "pve1", ""), ("lxc/101", "pve3", "pve2", "")];
+    let script = stochpack_io::migration_script(moves).unwrap();
+    let commands = "ssh -n -o BatchMode=yes -o HostKeyAlias=pve2 \
+        -o UserKnownHostsFile=pve/nodes/pve2/ssh_known_hosts -o GlobalKnownHostsFile=none \
+        root@192.0.2.2 qm migrate 100 pve1 --online
+qm migrate 100 pve1 --online
+sleep
+ssh -n -o BatchMode=yes -o HostKeyAlias=pve3 root@pve3 pct migrate 101 pve2 --restart
+pct migrate 101 pve2 --restart
+sleep
+";
+    assert_eq!(String::from_utf8(run_script(&script, "").stdout).unwrap(), commands);
+    for (overrides, words) in [("sleep() { :; }\n", "has not arrived"), ("qm() { false; }\n", "")] {
+        let stuck = run_script(&script, overrides);
+        assert!(!stuck.status.success() && String::from_utf8_lossy(&stuck.stderr).contains(words));
+        assert!(!String::from_utf8_lossy(&stuck.stdout).contains("pct"));
+    }
+}
 
 #[test]
 #[cfg(unix)]
@@ -182,8 +243,7 @@ fn two_commands_lead_from_a_cluster_to_a_script() {
     let second = advice.split_once("stochpack ").unwrap().1.split_whitespace();
     let script =
         shell.run(&second.filter(|&word| word != "\\").collect::<Vec<_>>()).succeeded().out;
-    let done =
-        std::process::Command::new("sh").arg("-c").arg([NODE, &script].concat()).output().unwrap();
+    let done = run_script(&script, "");
     assert!(done.status.success(), "{done:?}");
     // db1 is pinned and db2 must be apart from it. The web and its cache stay together.
     let commands = String::from_utf8(done.stdout).unwrap();

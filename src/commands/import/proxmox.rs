@@ -30,10 +30,10 @@ pub struct Args {
         ("month", Timeframe::Month), ("year", Timeframe::Year),
     ]))]
     timeframe: Timeframe,
-    /// Take each interval's peak, not its average
+    /// Take each interval's peak, not its average; a folder must be saved with pvesh --cf MAX
     #[arg(long)]
     peaks: bool,
-    /// Memory to keep free on each node for the host itself (4Gi)
+    /// Memory to keep free on each node for the host itself (4Gi, 10%)
     #[arg(long, value_name = "AMOUNT")]
     reserve_mem: Option<String>,
     /// Read USER@REALM!TOKENID=SECRET from this file [default: $STOCHPACK_PROXMOX_TOKEN]

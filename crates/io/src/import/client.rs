@@ -252,8 +252,8 @@ impl Client<'_> {
             _ => "check the URL and its path prefix",
         };
         let detail = if said.is_empty() { said } else { format!(" ({said})") };
-        let text =
-            format!("{} answered HTTP {}{detail}; {advice}", self.server.origin, reply.status);
+        let url = format!("{}{}", self.server.origin, self.scrub(&self.server.prefix));
+        let text = format!("{url} answered HTTP {}{detail}; {advice}", reply.status);
         if reply.status == 400 { Error::Invalid(text) } else { Error::System(text) }
     }
 }

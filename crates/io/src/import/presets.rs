@@ -37,10 +37,12 @@ pub(super) fn kubernetes(matchers: &str, step: u64) -> [String; 2] {
     // Series with no container are a pod's or a node's total; POD is the sandbox.
     let containers = format!(r#"{{container!="",container!="POD",pod!=""{matchers}}}"#);
     let cpu = format!("rate(container_cpu_usage_seconds_total{containers}[{window}s])");
-    // A dead container's last sample lingers for five minutes. Only one that is seen again counts.
+    // Peaks are summed minute by minute, so that a pod and its replacement are not added up.
     let level = format!("container_memory_working_set_bytes{containers}");
-    let mem = by_workload(&format!("({level} and count_over_time({level}[5m] offset -5m))"), 300);
-    let mem = if step > 300 { format!("max_over_time(({mem})[{step}s:5m])") } else { mem };
+    let peak = format!("(max_over_time({level}[{}s]) or {level})", step.min(60));
+    // A dead container's last sample lingers for five minutes. Only one that is seen again counts.
+    let mem = by_workload(&format!("({peak} and count_over_time({level}[5m] offset -5m))"), 300);
+    let mem = if step > 60 { format!("max_over_time(({mem})[{step}s:1m])") } else { mem };
     [by_workload(&cpu, window), mem]
 }
 
@@ -98,9 +100,8 @@ fn owners(window: u64) -> String {
 /// Cores and bytes by `id` and `name`, for the guests that run at `end`. Both are in seconds.
 pub(super) fn pve(matchers: &str, step: u64, end: i64) -> [String; 2] {
     let window = step.max(120);
-    // Every node's exporter reports the whole cluster, so each series may come several times.
     let guests = |function: &str, metric: &str| {
-        format!(r#"max by (id) ({function}({metric}{{id=~"(qemu|lxc)/.+"{matchers}}}[{window}s]))"#)
+        format!(r#"{function}({metric}{{id=~"(qemu|lxc)/.+"{matchers}}}[{window}s])"#)
     };
     // The name at the end of the range, so that a renamed guest keeps its history.
     let info = format!(r#"last_over_time(pve_guest_info{{template!="1"{matchers}}}[10m] @ {end})"#);
@@ -113,6 +114,19 @@ pub(super) fn pve(matchers: &str, step: u64, end: i64) -> [String; 2] {
         guests("avg_over_time", "pve_cpu_usage_ratio"),
         guests("max_over_time", "pve_cpu_usage_limit")
     );
+    // Every node's exporter reports the whole cluster, so each series may come several times.
     [cpu, guests("max_over_time", "pve_memory_usage_bytes")]
-        .map(|usage| format!("{usage} * on (id) group_left (name) {names}"))
+        .map(|usage| format!("max by (id) ({usage}) * on (id) group_left (name) {names}"))
+}
+
+/// The guests that share an id with one of another name, as happens across clusters. A name must
+/// be seen in two windows some minutes apart, which the names before and after a renaming are not.
+pub(super) fn pve_clashes(matchers: &str) -> String {
+    let seen = |offset: &str| {
+        format!(
+            r#"group by (id, name) (last_over_time(pve_guest_info{{id!=""{matchers}}}[5m]{offset}))"#
+        )
+    };
+    let lasting = format!("({} and {})", seen(""), seen(" offset 10m"));
+    format!("{lasting} and on (id) (count by (id) ({lasting}) > 1)")
 }

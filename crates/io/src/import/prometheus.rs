@@ -8,7 +8,7 @@ use super::client::Client;
 use super::history::too_many_samples;
 use super::{Event, History, Server, presets};
 use crate::cell::time::{self, SECOND, Stamp, instant_text};
-use crate::error::{invalid, quoted};
+use crate::error::{counted, invalid, listed, quoted};
 use crate::source::prometheus::{Labelled, Reply, named};
 use crate::{Result, limits, parse_duration};
 
@@ -110,7 +110,10 @@ impl Prometheus {
             Question::Preset { preset: Preset::Kubernetes, .. } => {
                 vec!["namespace".into(), "workload".into()]
             }
-            Question::Preset { preset: Preset::Pve, .. } => vec!["id".into(), "name".into()],
+            Question::Preset { preset: Preset::Pve, filters } => {
+                require_one_cluster(&client, filters, &history, events)?;
+                vec!["id".into(), "name".into()]
+            }
         };
         for (resource, query) in queries.iter().enumerate() {
             let overall = &mut |event| match event {
@@ -119,7 +122,8 @@ impl Prometheus {
                 }
                 other => events(other),
             };
-            let found = fetch_range(&client, query, &history, overall)?;
+            let mut found = fetch_range(&client, query, &history, overall)?;
+            drop_negative(&mut found, events);
             if found.iter().flat_map(|(_, points)| points).all(|point| point.1.is_nan()) {
                 return Err(self.empty(&history, resource));
             }
@@ -190,6 +194,46 @@ impl Prometheus {
             vec!["cpu", "mem"]
         };
         Ok(History::new(start, step, slots as usize, resources))
+    }
+}
+
+/// Fails if one guest id stands for several guests, whose samples would be mixed.
+fn require_one_cluster(
+    client: &Client,
+    filters: &[(String, String)],
+    range: &History,
+    events: &mut dyn FnMut(Event),
+) -> Result<()> {
+    let query = presets::pve_clashes(&presets::matchers(filters)?);
+    let found = fetch_range(client, &query, range, &mut |event| {
+        if !matches!(event, Event::Progress(_)) {
+            events(event);
+        }
+    })?;
+    let guests = || found.iter().filter_map(|(labels, _)| labels.get("id").zip(labels.get("name")));
+    let Some((id, _)) = guests().min() else { return Ok(()) };
+    let names = listed(guests().filter(|guest| guest.0 == id).map(|guest| guest.1));
+    let fault = format!(
+        "the guest {} has several names at once ({names}), so the server holds several clusters; \
+         pick one with --match, such as --match instance=HOST or --match job=NAME",
+        quoted(id)
+    );
+    Err(invalid!("{}", client.scrub(&fault)))
+}
+
+/// Demand cannot be negative, and no command would read a file that said so.
+fn drop_negative(found: &mut [Labelled], events: &mut dyn FnMut(Event)) {
+    let points = found.iter_mut().flat_map(|(_, points)| points).filter(|point| point.1 < 0.0);
+    let (mut count, mut first) = (0, i64::MAX);
+    for (time, value) in points {
+        (count, first, *value) = (count + 1, first.min(*time), f64::NAN);
+    }
+    if count > 0 {
+        events(Event::Warning(format!(
+            "left out {}, the first at {}; to count them as 0, put the query in clamp_min(…, 0)",
+            counted(count, "negative sample"),
+            instant_text(first)
+        )));
     }
 }
 

@@ -12,6 +12,7 @@ use crate::source::proxmox::{Point, Resource};
 use crate::write::atomic::{Staged, unwritable};
 use crate::{CsvWriter, Result};
 
+const MIB: f64 = (1 << 20) as f64;
 const GIB: f64 = (1 << 30) as f64;
 
 /// The online nodes of a cluster, and the guests that run on them. See [`Proxmox`].
@@ -20,7 +21,6 @@ pub struct Cluster {
     nodes: Vec<Node>,
     guests: Vec<Guest>,
     history: History,
-    reserve_mem: f64,
 }
 
 #[derive(Debug)]
@@ -28,6 +28,7 @@ struct Node {
     name: String,
     cores: f64,
     bytes: f64,
+    reserve: f64,
 }
 
 #[derive(Debug)]
@@ -46,20 +47,14 @@ type Samples<'a> = &'a dyn Fn(&Guest, &mut dyn FnMut(Event)) -> Result<Vec<Point
 impl Cluster {
     pub(super) fn new(
         settings: &Proxmox,
+        is_saved: bool,
         resources: Vec<Resource>,
         events: &mut dyn FnMut(Event),
         samples: Samples,
     ) -> Result<Self> {
-        let reserve = settings.reserve_mem.as_deref().map(flag_amount).transpose();
-        let reserve_mem = reserve
-            .map_err(|fault| invalid!("--reserve-mem {fault}"))?
-            .map_or(0.0, |amount| amount.0);
-        let nodes = nodes(&resources, events)?;
-        if let Some(small) = nodes.iter().find(|node| node.bytes < reserve_mem) {
-            return Err(invalid!(
-                "--reserve-mem is more than all the memory of {}; lower it",
-                quoted(&small.name)
-            ));
+        let mut nodes = nodes(&resources, events)?;
+        if let Some(text) = &settings.reserve_mem {
+            nodes.iter_mut().try_for_each(|node| node.set_reserve(text))?;
         }
         let guests = guests(resources, &nodes, events)?;
         let mut points = Vec::new();
@@ -67,8 +62,8 @@ impl Cluster {
             points.push(samples(guest, events)?);
             events(Event::Progress(points.len() as f64 / guests.len() as f64));
         }
-        let history = usage::history(&guests, points, settings.peaks, events)?;
-        Ok(Self { nodes, guests, history, reserve_mem })
+        let history = usage::history(&guests, points, settings.peaks, is_saved, events)?;
+        Ok(Self { nodes, guests, history })
     }
 
     /// The number of online nodes.
@@ -102,7 +97,7 @@ impl Cluster {
             csv.text(&node.name)
                 .number(node.cores)
                 .number(node.bytes)
-                .number(self.reserve_mem)
+                .number(node.reserve)
                 .end_row()
         })
     }
@@ -125,6 +120,28 @@ impl Cluster {
                 .text(&guest.groups("together"))
                 .text(&guest.groups("apart"));
             csv.number(bytes / GIB).number(cores).number(bytes).end_row()?;
+        }
+        Ok(())
+    }
+}
+
+impl Node {
+    /// Takes an amount, or a percentage of this node's memory.
+    fn set_reserve(&mut self, text: &str) -> Result<()> {
+        let (amount, _) = flag_amount(text).map_err(|fault| invalid!("--reserve-mem {fault}"))?;
+        let is_share = text.trim_end().ends_with('%');
+        if !is_share && amount > 0.0 && amount < MIB {
+            return Err(invalid!(
+                "--reserve-mem {} is only {amount} bytes; write it like 4Gi or 10%",
+                quoted(text)
+            ));
+        }
+        self.reserve = if is_share { (amount * self.bytes).round() } else { amount };
+        if self.reserve > self.bytes {
+            return Err(invalid!(
+                "--reserve-mem is more than all the memory of {}; lower it",
+                quoted(&self.name)
+            ));
         }
         Ok(())
     }
@@ -169,7 +186,7 @@ fn nodes(resources: &[Resource], events: &mut dyn FnMut(Event)) -> Result<Vec<No
             )
         })?;
         resting.extend((row.hastate.as_deref() == Some("maintenance")).then_some(name));
-        nodes.push(Node { name: name.to_string(), cores, bytes });
+        nodes.push(Node { name: name.to_string(), cores, bytes, reserve: 0.0 });
     }
     mention(events, "skipped nodes that are not online, and their guests", &offline);
     mention(events, "in maintenance, so pass them to rebalance --drain", &resting);

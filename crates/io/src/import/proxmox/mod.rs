@@ -53,9 +53,10 @@ pub enum Timeframe {
 pub struct Proxmox {
     /// How much history to ask the API for.
     pub timeframe: Timeframe,
-    /// Whether each sample is the peak of its interval (`cf=MAX`) and not the average.
+    /// Whether each sample is the peak of its interval (`cf=MAX`) and not the average. Saved
+    /// output holds peaks only if it was saved with `--cf MAX`.
     pub peaks: bool,
-    /// Memory to keep free on each node for the host itself, such as `4Gi`.
+    /// Memory to keep free on each node for the host itself, such as `4Gi` or `10%`.
     pub reserve_mem: Option<String>,
 }
 
@@ -69,7 +70,7 @@ impl Proxmox {
         let resources = resources.ok_or_else(|| client.refusal(&reply, None))?;
         let timeframe = format!("{:?}", self.timeframe).to_lowercase();
         let form = [("timeframe", &*timeframe), ("cf", if self.peaks { "MAX" } else { "AVERAGE" })];
-        Cluster::new(self, resources, events, &|guest, events| {
+        Cluster::new(self, false, resources, events, &|guest, events| {
             let path =
                 format!("/nodes/{}/{}/{}/rrddata", escaped(&guest.node), guest.kind, guest.id);
             let reply = client.request(API, &path, &form, events)?;
@@ -101,7 +102,7 @@ impl Proxmox {
                 names.iter().map(|name| folder.join(name)).find(|file: &PathBuf| file.exists());
             file.map_or(Ok(Vec::new()), |file| saved(&file, "a guest's rrddata"))
         };
-        Cluster::new(self, saved(&list, "/cluster/resources")?, events, &history)
+        Cluster::new(self, true, saved(&list, "/cluster/resources")?, events, &history)
     }
 }
 

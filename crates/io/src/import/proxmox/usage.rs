@@ -46,6 +46,7 @@ pub(super) fn history(
     guests: &[Guest],
     points: Vec<Vec<Point>>,
     peaks: bool,
+    is_saved: bool,
     events: &mut dyn FnMut(Event),
 ) -> Result<History> {
     let mut all: Vec<_> =
@@ -82,14 +83,9 @@ pub(super) fn history(
         .for_each(|length| *lengths.entry(length).or_default() += 1);
     let step =
         lengths.iter().rev().max_by_key(|(_, count)| **count).map_or(60, |(length, _)| *length);
-    if let Some((&longest, _)) =
-        lengths.last_key_value().filter(|(longest, _)| **longest > COARSE && !peaks)
-    {
-        events(Event::Warning(format!(
-            "samples are averages over up to {}, which hide bursts and understate the risk; \
-             pass --peaks or a shorter --timeframe, or import from Prometheus",
-            duration_text(longest as f64)
-        )));
+    let longest = lengths.last_key_value().map_or(0, |(length, _)| *length);
+    if let Some(warning) = burst_warning(longest, peaks, is_saved) {
+        events(Event::Warning(warning));
     }
     let end = all.iter().flatten().map(|sample| sample.time).max();
     let end = end.ok_or_else(|| {
@@ -131,6 +127,26 @@ pub(super) fn history(
         }
     }
     Ok(history)
+}
+
+/// Saved samples do not show whether they are averages or peaks, so `--peaks` cannot vouch for them.
+fn burst_warning(longest: i64, peaks: bool, is_saved: bool) -> Option<String> {
+    let (opening, advice) = match (is_saved, peaks) {
+        (false, true) => return None,
+        (false, false) => ("", "pass --peaks or a shorter --timeframe, or import from Prometheus"),
+        (true, false) => ("", "save them with pvesh get … --cf MAX, or import from Prometheus"),
+        (true, true) => (
+            "--peaks cannot change saved files: unless they were saved with pvesh get … --cf MAX, ",
+            "if they were not, save them again",
+        ),
+    };
+    (longest > COARSE).then(|| {
+        format!(
+            "{opening}samples are averages over up to {}, which hide bursts and understate the \
+             risk; {advice}",
+            duration_text(longest as f64)
+        )
+    })
 }
 
 /// What the list of resources says that a guest uses now.
