@@ -8,6 +8,7 @@ use jiff::tz::TimeZone;
 
 use crate::cell::number::Rate;
 use crate::error::{invalid, quoted};
+use crate::table::units::Units;
 use crate::{Frame, Options, Result};
 
 /// A folder of a thousand files must not print a thousand warnings.
@@ -20,6 +21,8 @@ pub(crate) struct Context {
     pub(crate) timezone: Option<TimeZone>,
     pub(crate) frames: HashMap<String, Frame>,
     pub(crate) stdin_taken: Cell<bool>,
+    /// Those of the last demand.
+    pub(crate) units: RefCell<Units>,
     warnings: RefCell<Vec<String>>,
     warnings_left_out: Cell<usize>,
     rate: Cell<Option<Rate>>,

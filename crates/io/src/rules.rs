@@ -3,7 +3,7 @@
 use foldhash::{HashMap, HashSet};
 use stochpack_core::{Bin, Demand, Rule};
 
-use crate::bins::{bare_column, per_resource};
+use crate::bins::columns::{bare_column, per_resource};
 use crate::cell::name::tidy;
 use crate::error::{listed, quoted};
 use crate::source::{self, Purpose};
@@ -59,6 +59,12 @@ fn columns(table: &mut Table, demand: &Demand) -> Result<Columns> {
         table
             .context
             .warn(format!("{}: not read as rules: {unknown}; the rules are {known}", table.name));
+    }
+    let mut units = table.context.units.borrow().clone();
+    for (column, resource) in size.iter().zip(demand.resources()) {
+        if let Some(column) = *column {
+            units.of_column(table, column, resource, table.unit(column))?;
+        }
     }
     table.expect_numbers(numeric);
     Ok(Columns { service, pin, allow, groups, move_cost, size })
@@ -116,7 +122,52 @@ pub(crate) fn read(
     let groups =
         rules.iter().flat_map(|rule| rule.together.iter().chain(&rule.apart).chain(&rule.spread));
     words::lookalikes("groups", groups).into_iter().for_each(|text| context.warn(text));
+    let kinds: [fn(&Rule) -> &[String]; 3] =
+        [|rule| &rule.together, |rule| &rule.apart, |rule| &rule.spread];
+    for (column, groups_of) in columns.groups.into_iter().zip(kinds) {
+        if let Some(column) = column {
+            warn_of_groups(&table, column, rules.iter().flat_map(groups_of), &services);
+        }
+    }
     Ok(rules)
+}
+
+/// Warns of the groups in one column that cannot be what was meant. `names` has one entry for
+/// each member.
+fn warn_of_groups<'a>(
+    table: &Table,
+    column: usize,
+    names: impl Iterator<Item = &'a String>,
+    services: &HashSet<&String>,
+) {
+    let mut members = indexmap::IndexMap::<_, usize>::new();
+    names.for_each(|name| *members.entry(name).or_default() += 1);
+    let warn = |text: String| {
+        table.context.warn(format!(
+            "{}, column {}: {text}",
+            table.name,
+            quoted(&table.columns[column])
+        ));
+    };
+    let (lists, plain): (Vec<&String>, Vec<_>) =
+        members.keys().copied().partition(|name| name.contains([',', ';']));
+    if !lists.is_empty() {
+        warn(format!("each of {} is read as one group; separate groups by |", listed(lists)));
+    }
+    if plain.iter().any(|name| *name == "0")
+        && plain.iter().all(|name| matches!(&***name, "0" | "1"))
+    {
+        warn("'0' is read as the name of a group; leave the cell empty for no rule".to_string());
+    }
+    let lone: Vec<_> = plain.into_iter().filter(|name| members[name] == 1).collect();
+    if !lone.is_empty() {
+        let advice = if lone.iter().any(|name| services.contains(name)) {
+            "the cell names a group, not another service: give both services the same group name"
+        } else {
+            "write the same name in the row of each member"
+        };
+        warn(format!("groups with one member have no effect: {}; {advice}", listed(lone)));
+    }
 }
 
 struct Places<'a> {
@@ -136,6 +187,17 @@ fn rule(table: &mut Table, row: &Row, columns: &Columns, places: Option<&Places>
     };
     rule.pin = label(columns.pin)?;
     rule.allow = list(columns.allow)?;
+    for &column in columns.groups.iter().flatten() {
+        let text = row.get(column).text();
+        if ["false", "no"].iter().any(|word| word.eq_ignore_ascii_case(text.trim())) {
+            let fault = format!(
+                "{} would be the name of a group; leave the cell empty for no rule, and give the \
+                 members of a group one name, such as shop",
+                quoted(&text)
+            );
+            return Err(table.error(row, column, fault));
+        }
+    }
     let [together, apart, spread] = columns.groups.map(list);
     (rule.together, rule.apart, rule.spread) = (together?, apart?, spread?);
     if let Some(places) = places {

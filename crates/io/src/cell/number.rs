@@ -134,6 +134,11 @@ pub(crate) fn is_unit(text: &str) -> bool {
     unit(text).is_some()
 }
 
+/// What this unit multiplies a number by.
+pub(crate) fn unit_factor(text: &str) -> Option<f64> {
+    Some(unit(text)?.0.apply(1.0))
+}
+
 fn unit(text: &str) -> Option<(Scale, Option<Rate>)> {
     let scale = match text {
         "" => Scale::Times(1.0),
@@ -178,7 +183,7 @@ fn base(text: &str) -> Option<Option<Rate>> {
 /// Why the text is not an amount.
 pub(crate) fn complaint(text: &str) -> String {
     if text.trim().parse::<f64>().is_ok_and(f64::is_infinite) {
-        return format!("{} is infinite; give a finite amount, or leave it empty", quoted(text));
+        return format!("{} is infinite; give a finite amount", quoted(text));
     }
     format!("{} is not a number; write it like 1.5, 500m or 2Gi", quoted(text))
 }

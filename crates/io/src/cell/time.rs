@@ -133,6 +133,11 @@ impl<'a> Scanner<'a> {
         }
         let dotted = self.0.starts_with('.');
         let spaced = self.0.starts_with(' ');
+        // A month alone, as in `2025-01`, stands for its first day.
+        if length == 4 && self.0.len() == 3 && self.eat(&['-', '/']) {
+            let (month, _) = self.number().filter(|&(_, digits)| digits == 2)?;
+            return midnight(first, month, 1).map(Day::Known);
+        }
         self.date_mark();
         let named = self.month_name();
         let second = named.or_else(|| Some(self.number().filter(|_| !spaced)?.0))?;

@@ -38,6 +38,7 @@ pub(super) struct Clock {
     small: Option<bool>,
     outside_spreadsheet_years: bool,
     looks_like_days: bool,
+    has_compact_date: bool,
     pub(super) has_local: bool,
 }
 
@@ -146,11 +147,11 @@ impl Clock {
             && self.unit.is_none()
             && let Some(at) = compact_date(number)
         {
-            self.has_local = true;
+            (self.has_local, self.has_compact_date) = (true, true);
             return Ok(at << 3 | LOCAL);
         }
         let unit = flagged.unwrap_or_else(|| unit_by_size(number));
-        if *self.unit.get_or_insert(unit) != unit {
+        if self.has_compact_date || *self.unit.get_or_insert(unit) != unit {
             return Err(MIXED);
         }
         if flagged.is_none() && unit == TimeUnit::Slots {
@@ -308,10 +309,11 @@ fn spelled_number(cell: Cell) -> Option<f64> {
     }
 }
 
-/// `20250131`, `202501311400` or `20250131140000`.
+/// `20250131`, `2025013114`, `202501311400` or `20250131140000`.
 fn compact_date(number: f64) -> Option<i64> {
-    let scale =
-        [1.0, 1e4, 1e6].into_iter().find(|scale| (1.99e7..2.1e7).contains(&(number / scale)))?;
+    let scale = [1.0, 1e2, 1e4, 1e6]
+        .into_iter()
+        .find(|scale| (1.99e7..2.1e7).contains(&(number / scale)))?;
     let digits = (number.fract() == 0.0).then_some((number * (1e6 / scale)) as i64)?;
     match time::read(&format!("{} {:06}", digits / 1_000_000, digits % 1_000_000))? {
         Stamp::Local(at) => Some(at),

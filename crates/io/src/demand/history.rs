@@ -12,7 +12,7 @@ use super::track::{Target, Track};
 use crate::error::{counted, quoted};
 use crate::table::lane::Lane;
 use crate::table::row::{Cell, Row};
-use crate::table::{Content, Table, words};
+use crate::table::{Content, Table, total, words};
 use crate::{Error, Layout, Result};
 
 pub(super) type NameSet = IndexSet<String, foldhash::fast::RandomState>;
@@ -52,23 +52,40 @@ impl HistoryReader<'_, '_> {
         let (columns, resource) = (self.columns, self.origin.resource.unwrap_or(UNNAMED));
         self.table.expect_numbers(columns.values.iter().map(|value| value.0));
         self.table.note_unused(columns.used());
+        let resource_of = |position: usize| match columns.layout {
+            Layout::Wide => columns.wide_resources.get(position).map_or(resource, String::as_str),
+            _ => &columns.values[position].1,
+        };
+        let units = &self.table.context.units;
+        for (position, &(column, _)) in columns.values.iter().enumerate() {
+            let unit = match columns.layout {
+                _ if columns.resource.is_some() => None,
+                Layout::Wide => self.table.service_unit(column),
+                _ => self.table.unit(column),
+            };
+            units.borrow_mut().of_column(self.table, column, resource_of(position), unit)?;
+        }
         if columns.layout == Layout::Long {
             return self.read_long();
         }
-        let target = |(_, name): &(usize, String)| match columns.layout {
-            Layout::Wide => self.names.target(name, resource),
-            _ => self.names.target(stem, name),
+        let target = |(position, (_, name)): (usize, &(usize, String))| {
+            let service = if columns.layout == Layout::Wide { name } else { stem };
+            self.names.target(service, resource_of(position))
         };
-        let mut track =
-            Track { targets: columns.values.iter().map(target).collect(), ..Track::default() };
-        let mut row = Row::default();
-        let (roles, mut lane) = (Roles::new(self.table, columns, &[], &[]), Lane::default());
+        let targets = columns.values.iter().enumerate().map(target).collect();
+        let mut track = Track { targets, ..Track::default() };
+        let (mut row, mut lane, mut unit) = (Row::default(), Lane::default(), String::new());
+        let roles = Roles::new(self.table, columns, columns.unit.as_slice(), &[]);
         while let Some(time) = self.next(&mut row)? {
+            if let Some(column) = columns.unit {
+                units.borrow_mut().of_row(self.table, &row, column, resource_of(0))?;
+                unit = row.get(column).text().into_owned();
+            }
             self.push(&mut track, &row, time)?;
             self.table.fast_lane(
                 &mut lane,
                 || Piece::new(self.clock),
-                |cursor, piece| roles.read(cursor, piece, |_, _, _| Some(0)),
+                |cursor, piece| roles.read(cursor, piece, |own, _, _| (own == unit).then_some(0)),
                 |parsed, piece, _| {
                     roles.push(&mut track, parsed, piece);
                     Some(())
@@ -88,7 +105,7 @@ impl HistoryReader<'_, '_> {
             };
             let label =
                 row.cells().find(|cell| !cell.is_empty()).map(Cell::text).unwrap_or_default();
-            if !words::is_total(&label) {
+            if total::aggregate(&label).is_none() {
                 return Err(error);
             }
             self.table
@@ -112,10 +129,15 @@ impl HistoryReader<'_, '_> {
 
     fn read_long(mut self) -> Result<Vec<Track>> {
         let columns = self.columns;
-        let keys: Vec<_> = columns.service.iter().copied().chain(columns.resource).collect();
+        // The unit is part of the key, so that a row with a new one takes the general path.
+        let keys =
+            [&columns.service, columns.resource.as_slice(), columns.unit.as_slice()].concat();
         let used = columns.used();
-        let is_label =
-            |column: &usize| !used.contains(column) && self.table.content(*column) == Content::Text;
+        let is_label = |column: &usize| {
+            !used.contains(column)
+                && !keys.contains(column)
+                && self.table.content(*column) == Content::Text
+        };
         let labels: Vec<_> = self.table.usable.iter().copied().filter(is_label).take(16).collect();
         let mut tracks = Vec::<Track>::new();
         // By the cells as typed, so that a name is tidied once; then by the tidy name.
@@ -135,7 +157,11 @@ impl HistoryReader<'_, '_> {
             let index = match by_cells.get(&key) {
                 Some(index) => index,
                 None => {
-                    let index = self.targets(&row)?.map(|targets| {
+                    let targets = self.targets(&row)?;
+                    if let Some(targets) = &targets {
+                        self.check_series(&row, targets[0])?;
+                    }
+                    let index = targets.map(|targets| {
                         *by_target.entry(targets[0]).or_insert_with(|| {
                             tracks.push(Track { targets, ..Track::default() });
                             others.push((
@@ -218,6 +244,17 @@ impl HistoryReader<'_, '_> {
             return Err(self.table.error(row, column, fault));
         }
         Ok(Some(vec![target]))
+    }
+
+    /// Checks the name and the unit in the first row of a series.
+    fn check_series(&self, row: &Row, target: Target) -> Result<()> {
+        let service = &self.names.services[target.service];
+        if let Some(kind) = total::aggregate(service) {
+            kind.report(self.table, service, false);
+        }
+        let Some(column) = self.columns.unit else { return Ok(()) };
+        let resource = &self.names.resources[target.resource];
+        self.table.context.units.borrow_mut().of_row(self.table, row, column, resource)
     }
 
     /// Fails if a service's rows are really several series, told apart by another column.

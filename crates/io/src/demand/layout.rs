@@ -3,7 +3,7 @@
 use foldhash::{HashMap, HashSet};
 
 use super::time_columns::{self, TimeColumns, is_row_order};
-use super::values::{resource_values, service_values};
+use super::values::{resource_values, service_values, split_resources};
 use crate::error::{invalid, quoted};
 use crate::table::row::Cell;
 use crate::table::words::{self, REMARKS, RESOURCE, SERVICE, VALUE};
@@ -35,6 +35,10 @@ pub(super) struct Columns {
     pub(super) resource: Option<usize>,
     /// The columns of samples, each with the service (if wide) or the resource that it holds.
     pub(super) values: Vec<(usize, String)>,
+    /// The resource of each of those, in a wide table with names such as `web_cpu`; else empty.
+    pub(super) wide_resources: Vec<String>,
+    /// The column that gives each row's unit.
+    pub(super) unit: Option<usize>,
 }
 
 impl Columns {
@@ -70,12 +74,16 @@ pub(super) fn detect(table: &Table, origin: Origin) -> Result<Columns> {
             service: vec![1],
             resource: None,
             values,
+            wide_resources: Vec::new(),
+            unit: None,
         });
     }
+    require_times_in_rows(table)?;
     require_header(table)?;
     let forced = table.context.options.layout;
     let time = time_columns::find(table)?;
-    let taken = time.columns();
+    let unit = table.unit_column();
+    let taken: Vec<_> = time.columns().into_iter().chain(unit).collect();
     let is_index =
         |column| column == 0 && table.columns[0].is_empty() && table.content(0) != Content::Text;
     let mut rest: Vec<_> =
@@ -85,6 +93,7 @@ pub(super) fn detect(table: &Table, origin: Origin) -> Result<Columns> {
         _ => service_columns(table, &rest, time)?,
     };
     rest.retain(|column| !service.contains(column));
+    leave_out_calendar(table, &mut rest, origin);
     if forced == Some(Layout::Long) && service.is_empty() {
         return Err(table.lacks("of service names", "name it with --service-column"));
     }
@@ -111,14 +120,53 @@ pub(super) fn detect(table: &Table, origin: Origin) -> Result<Columns> {
     let resource = table
         .find_all(RESOURCE)
         .find(|c| layout == Layout::Long && rest.contains(c) && table.content(*c) == Content::Text);
-    let values = match layout {
+    let mut values = match layout {
         Layout::Wide => service_values(table, &rest)?,
         _ => resource_values(table, &rest, origin, resource.is_some())?,
     };
     if values.is_empty() {
         return Err(table.lacks("of samples", "name one with --value-column, or check --separator"));
     }
-    Ok(Columns { layout, time, service, resource: resource.filter(|_| values.len() == 1), values })
+    let wide_resources = match (layout, forced) {
+        (Layout::Wide, None) => split_resources(table, &mut values, origin),
+        _ => Vec::new(),
+    };
+    let resource = resource.filter(|_| values.len() == 1);
+    let is_one_resource = values.len() == 1 || layout == Layout::Wide && wide_resources.is_empty();
+    let unit = unit.filter(|unit| is_one_resource && !service.contains(unit));
+    Ok(Columns { layout, time, service, resource, values, wide_resources, unit })
+}
+
+fn leave_out_calendar(table: &Table, rest: &mut Vec<usize>, origin: Origin) {
+    let (calendar, others): (Vec<_>, Vec<_>) =
+        rest.iter().partition(|&&column| time_columns::is_calendar(table, column));
+    if !calendar.is_empty() && !others.is_empty() && table.context.options.value_columns.is_empty()
+    {
+        table.context.warn(format!(
+            "{}: left out, as they describe the time: {}; rename one that holds demand",
+            origin.argument,
+            table.column_names(&calendar)
+        ));
+        *rest = others;
+    }
+}
+
+fn require_times_in_rows(table: &Table) -> Result<()> {
+    let dates: Vec<_> = table.header_row.cells().take(64).map(Cell::is_date).collect();
+    let count = dates.iter().filter(|&&is_date| is_date).count();
+    let has_times = || {
+        table.context.options.time_column.is_some()
+            || table.find(words::TIME).is_some()
+            || (0..dates.len()).any(|column| table.content(column) == Content::Dates)
+    };
+    match dates.iter().position(|&is_date| is_date) {
+        Some(first) if count >= 2 && !has_times() => Err(table.header_error(
+            first,
+            "the times run across the top; transpose the table, so that each row is one time and \
+             each column one service",
+        )),
+        _ => Ok(()),
+    }
 }
 
 /// A first row of data must not be taken for names and lost.
@@ -190,7 +238,7 @@ fn service_columns(table: &Table, rest: &[usize], time: TimeColumns) -> Result<V
     let is_text = |column: &usize| table.content(*column) == Content::Text;
     let is_names = |column: &usize| match table.content(*column) {
         Content::Text => true,
-        Content::Nothing => has_measure,
+        Content::Nothing => has_measure && !table.is_blank(*column),
         _ => holds_ids(column),
     };
     if let Some(column) = known.iter().copied().find(is_names) {

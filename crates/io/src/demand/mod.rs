@@ -48,6 +48,7 @@ struct Gathered {
 pub(crate) fn read(context: &Context, arguments: &[&str]) -> Result<(Demand, Understanding)> {
     let arguments: Vec<_> = arguments.iter().map(|argument| split(context, argument)).collect();
     let mut gathered = Gathered::default();
+    context.units.take();
     for &(resource, argument) in &arguments {
         let in_folder = !context.frames.contains_key(argument) && Path::new(argument).is_dir();
         let one_of_many = arguments.iter().filter(|other| other.0 == resource).count() > 1;

@@ -1,6 +1,7 @@
 //! Finds where a history keeps its times.
 
 use crate::cell::time;
+use crate::error::quoted;
 use crate::table::row::Row;
 use crate::table::words::{self, TIME};
 use crate::table::{Content, Table};
@@ -73,10 +74,75 @@ fn guess_time(table: &Table) -> Option<usize> {
         .or(dates)
         .or_else(|| named().next())
         .or(first.filter(is_timely))
+        .or_else(|| table.usable.iter().copied().find(|&column| is_named_epoch(table, column)))
         .or(first.filter(|&column| {
             counts_up(table, column) && (index.is_none() || !is_numbering(table, column))
         }))
+        .or_else(|| {
+            let column = first.filter(|&column| runs_like_epoch(table, column))?;
+            table.context.warn(format!(
+                "{}: {} is taken as times since 1970; --time-column confirms it, or names another",
+                table.name,
+                quoted(&table.columns[column])
+            ));
+            Some(column)
+        })
         .or(index)
+}
+
+/// The counts in a second, if all are times from 2001 to 2039 in one unit.
+fn are_epochs(all: &[f64]) -> Option<f64> {
+    let fits = |scale: &f64| all.iter().all(|time| (1e9..2.2e9).contains(&(time / scale)));
+    [1.0, 1e3, 1e6, 1e9].into_iter().find(fits)
+}
+
+/// Whether the name hints at a time, as `collected_at` does, and the numbers are times since 1970.
+fn is_named_epoch(table: &Table, column: usize) -> bool {
+    const ENDINGS: &[&str] = &["time", "timestamp", "date", "ts", "epoch", "clock", "at"];
+    const NAMES: &[&str] = &["start", "end", "starttime", "endtime", "zeit", "zeitstempel"];
+    let words = words::words(&table.columns[column]);
+    let last = words.iter().rfind(|word| !matches!(&***word, "s" | "ms" | "utc" | "unix"));
+    (last.is_some_and(|word| ENDINGS.contains(&&**word)) || NAMES.contains(&&*table.keys[column]))
+        && numbers(table, column).is_some_and(|all| are_epochs(&all).is_some())
+}
+
+/// Whether the numbers are times since 1970 that run one way or at one pace, by a week at most.
+fn runs_like_epoch(table: &Table, column: usize) -> bool {
+    let Some(mut all) = numbers(table, column) else { return false };
+    let Some(scale) = are_epochs(&all) else { return false };
+    let is_ordered = all.is_sorted() || all.iter().rev().is_sorted();
+    all.sort_by(f64::total_cmp);
+    all.dedup();
+    let gaps: Vec<_> = all.windows(2).map(|pair| (pair[1] - pair[0]) / scale).collect();
+    !gaps.is_empty()
+        && gaps.iter().all(|&gap| gap <= 7.0 * 86_400.0 && (is_ordered || gap == gaps[0]))
+}
+
+/// Whether a column beside the times only says more about them, as `weekday` or `end_time` do.
+pub(super) fn is_calendar(table: &Table, column: usize) -> bool {
+    const PARTS: &[&str] = &[
+        "year",
+        "quarter",
+        "month",
+        "week",
+        "weeknumber",
+        "weekofyear",
+        "day",
+        "weekday",
+        "dayofweek",
+        "dow",
+        "dayofmonth",
+        "dayofyear",
+        "weekend",
+        "isweekend",
+        "hour",
+        "hourofday",
+        "minute",
+    ];
+    let is_part = |number: &f64| number.fract() == 0.0 && *number < 3000.0;
+    PARTS.contains(&&*table.keys[column])
+        && numbers(table, column).is_some_and(|all| all.iter().all(is_part))
+        || is_named_epoch(table, column)
 }
 
 /// The first cells of a column, if all are plain numbers.

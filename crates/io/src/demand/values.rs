@@ -5,6 +5,7 @@ use foldhash::HashSet;
 use super::layout::{Origin, is_measure, is_standard, resource_name};
 use crate::Result;
 use crate::error::{invalid, quoted};
+use crate::table::row::Row;
 use crate::table::words::{self, REMARKS, SERVICE, TIME};
 use crate::table::{Content, Table, total};
 
@@ -47,20 +48,79 @@ pub(super) fn service_values(table: &Table, rest: &[usize]) -> Result<Vec<(usize
         }
         values.push((column, name.clone()));
     }
-    if let Some(total) = values.iter().position(|(_, name)| words::is_total(name)) {
-        let column = values[total].0;
-        let adds_up = table.sample().take(20).all(|row| {
-            let number = |column: usize| row.get(column).rough_number().unwrap_or(0.0);
-            total::is_sum(
-                number(column),
-                values.iter().map(|value| number(value.0)).sum::<f64>() - number(column),
-            )
-        });
-        if total::is_left_out(table, &values[total].1, adds_up && values.len() > 2) {
-            values.remove(total);
-        }
-    }
+    leave_out_aggregates(table, &mut values);
     Ok(values)
+}
+
+/// Leaves out the columns that hold the sum or the average of the others.
+fn leave_out_aggregates(table: &Table, values: &mut Vec<(usize, String)>) {
+    let kinds: Vec<_> = values.iter().map(|(_, name)| total::aggregate(name)).collect();
+    if kinds.iter().all(Option::is_none) {
+        return;
+    }
+    let plain = || values.iter().zip(&kinds).filter(|(_, kind)| kind.is_none());
+    let number = |row: &Row, column: usize| row.get(column).rough_number().unwrap_or(0.0);
+    let sum = |row| plain().map(|(value, _)| number(row, value.0)).sum::<f64>();
+    let sums: Vec<_> = table.sample().take(20).map(|row| (row, sum(row))).collect();
+    let (count, mut left_out) = (plain().count(), Vec::new());
+    for (position, ((column, name), kind)) in values.iter().zip(&kinds).enumerate() {
+        let Some(kind) = kind else { continue };
+        let fits =
+            count > 1 && sums.iter().all(|&(row, sum)| kind.fits(number(row, *column), sum, count));
+        kind.report(table, name, fits);
+        left_out.extend(fits.then_some(position));
+    }
+    total::remove(values, &left_out);
+}
+
+/// The service and the resource in a name such as `web_cpu` or `Memory web [GB]`.
+fn service_and_resource(name: &str) -> Option<(&str, String)> {
+    let is_mark = |c: char| matches!(c, '_' | '-' | '.' | ' ' | ':' | '/');
+    let name = name.split(['[', '(']).next()?.trim_end();
+    let swapped = name.split_once(is_mark).map(|(resource, service)| (service, resource));
+    let (service, resource) = [name.rsplit_once(is_mark), swapped]
+        .into_iter()
+        .flatten()
+        .find(|(_, resource)| (3..=6).contains(&resource.len()) && is_standard(resource))?;
+    Some((service.trim_matches(is_mark), words::resource_of(resource)))
+}
+
+/// If a wide table has a CPU and a memory column for each service, renames the columns after
+/// their services and gives each one's resource.
+pub(super) fn split_resources(
+    table: &Table,
+    values: &mut Vec<(usize, String)>,
+    origin: Origin,
+) -> Vec<String> {
+    let parts: Vec<_> = values.iter().filter_map(|(_, name)| service_and_resource(name)).collect();
+    let services = |wanted: &str| -> HashSet<_> {
+        parts.iter().filter(|part| part.1 == wanted).map(|part| part.0).collect()
+    };
+    let pairs = services("cpu").intersection(&services("mem")).count();
+    if pairs == 0 {
+        return Vec::new();
+    }
+    if 2 * pairs != values.len() || origin.resource.is_some_and(|name| !is_standard(name)) {
+        table.context.warn(format!(
+            "{}: each column is read as a service, though some are named for CPU and memory; give \
+             each resource its own file, as in cpu=FILE mem=FILE, or confirm with --layout wide",
+            table.place(table.header_row.line)
+        ));
+        return Vec::new();
+    }
+    let wanted = origin.resource.map(words::resource_of);
+    let mut split: Vec<_> = values
+        .iter()
+        .zip(parts)
+        .filter(|(_, (_, resource))| wanted.as_ref().is_none_or(|wanted| wanted == resource))
+        .map(|(value, (service, resource))| {
+            ((value.0, service.to_string()), origin.resource.map_or(resource, String::from))
+        })
+        .collect();
+    split.sort_by_key(|(_, resource)| resource != "cpu");
+    let resources;
+    (*values, resources) = split.into_iter().unzip();
+    resources
 }
 
 /// The value columns of a long table or of one service's file.

@@ -115,6 +115,17 @@ pub(crate) fn named(
     let mut chosen: Vec<&String> = labels.iter().collect();
     if chosen.is_empty() {
         chosen = all.iter().copied().filter(differs).collect();
+        if chosen.iter().any(|label| *label == "__name__") {
+            let metrics: BTreeSet<_> =
+                series.iter().filter_map(|(own, _)| own.get("__name__")).collect();
+            let labels: Vec<_> = chosen.iter().map(|label| label.as_str()).collect();
+            return Err(format!(
+                "the series are of several metrics, {}; if these are resources, query each into \
+                 its own file and give them as cpu=FILE mem=FILE; if they are services, pass {flag} {}",
+                listed(metrics),
+                quoted(&labels.join(","))
+            ));
+        }
     }
     if chosen.is_empty() {
         chosen =

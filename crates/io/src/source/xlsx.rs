@@ -2,7 +2,7 @@
 
 use std::io::{self, Cursor, Read};
 
-use calamine::{DataRef, ExcelDateTime, Reader, SheetType, SheetVisible, Xlsx};
+use calamine::{DataRef, Dimensions, ExcelDateTime, Reader, SheetType, SheetVisible, Xlsx};
 
 use super::Purpose;
 use super::binary::{Fault, decode};
@@ -34,7 +34,21 @@ pub(super) fn open(
                 context.warn(format!("{name}: {warning}"))
             })?,
         };
-        let rows = rows(&mut book, &sheet, usize::MAX)?.into_iter().map(Ok);
+        let mut cells = cells(&mut book, &sheet, usize::MAX)?;
+        if let Some((line, column)) = cells.unsaved {
+            context.warn(format!(
+                "{name}, row {line}, column {}: formulas with no saved value, from here on, are \
+                 read as empty; open the workbook in a spreadsheet program and save it again",
+                column + 1
+            ));
+        }
+        // Finding the merged cells takes a second pass, which a history of numbers is spared.
+        if purpose != Purpose::Demand || cells.has_gap_below_a_label() {
+            for region in book.merge_cells_by_sheet_name(&sheet)? {
+                cells.fill_down(region)?;
+            }
+        }
+        let rows = cells.rows.into_iter().map(Ok);
         Ok(Source::new(
             Made(rows),
             &format!("xlsx, sheet {}", quoted(&sheet)),
@@ -96,7 +110,7 @@ fn best_sheet(
         .filter(|s| s.visible == SheetVisible::Visible && s.typ == SheetType::WorkSheet);
     let mut scored = Vec::new();
     for name in visible.map(|sheet| sheet.name.clone()).collect::<Vec<_>>() {
-        let start = rows(book, &name, 20)?;
+        let start = cells(book, &name, 20)?.rows;
         let fit = |row: &Row| {
             let words: Vec<_> =
                 row.cells().take(64).flat_map(|cell| words::words(&cell.text())).collect();
@@ -122,14 +136,70 @@ fn best_sheet(
     Ok(first)
 }
 
-fn rows(book: &mut Workbook, sheet: &str, most: usize) -> std::result::Result<Vec<Row>, Fault> {
+/// The cells of one sheet.
+#[derive(Default)]
+struct Cells {
+    rows: Vec<Row>,
+    /// The line and the column of the first formula that has no saved value.
+    unsaved: Option<(u64, usize)>,
+    /// The position of the first row with several cells: the header, or a row above it.
+    top: Option<usize>,
+    count: usize,
+    text_bytes: u64,
+}
+
+impl Cells {
+    fn set(&mut self, position: usize, column: usize, value: Cell) -> Result<()> {
+        let row = &mut self.rows[position];
+        self.count += (column + 1).saturating_sub(row.len()).max(1);
+        // Many cells can share one long string.
+        self.text_bytes += if let Cell::Text(text) = value { text.len() as u64 } else { 0 };
+        if self.count > limits::SHEET_CELLS || self.text_bytes > limits::DOCUMENT_BYTES {
+            let limit = limits::SHEET_CELLS;
+            return Err(invalid!(
+                "the sheet is over the limit of {limit} cells or 1 GiB of text; give it as CSV"
+            ));
+        }
+        if self.top.is_none() && row.len() > 0 {
+            self.top = Some(position);
+        }
+        row.set(column, value);
+        Ok(())
+    }
+
+    fn has_gap_below_a_label(&self) -> bool {
+        let is_label = |cell: Cell| !matches!(cell, Cell::Number(_)) && !cell.is_empty();
+        self.rows.windows(2).any(|pair| {
+            pair[0]
+                .cells()
+                .enumerate()
+                .any(|(at, cell)| is_label(cell) && pair[1].get(at).is_empty())
+        })
+    }
+
+    /// A cell that is merged down over several rows of data holds for each of them.
+    fn fill_down(&mut self, region: Dimensions) -> Result<()> {
+        let [first, last] = [region.start.0, region.end.0].map(|row| u64::from(row) + 1);
+        let found = self.rows.binary_search_by_key(&first, |row| row.line).ok();
+        let Some(start) = found.filter(|&start| Some(start) > self.top) else { return Ok(()) };
+        let (column, mut kept) = (region.start.1 as usize, Row::default());
+        kept.push(self.rows[start].get(column));
+        let end = self.rows.partition_point(|row| row.line <= last);
+        (start + 1..end).try_for_each(|position| self.set(position, column, kept.get(0)))
+    }
+}
+
+fn cells(book: &mut Workbook, sheet: &str, most: usize) -> std::result::Result<Cells, Fault> {
     let mut reader = book.worksheet_cells_reader(sheet)?;
-    let (mut rows, mut cells, mut text) = (Vec::<Row>::new(), 0, 0);
-    while let Some(cell) = reader.next_cell()? {
-        let (line, column) = (u64::from(cell.get_position().0) + 1, cell.get_position().1 as usize);
+    let mut cells = Cells::default();
+    while let Some(cell) = reader.next_cell_with_formula_metadata()? {
+        let (line, column) = (u64::from(cell.pos.0) + 1, cell.pos.1 as usize);
         let shown;
-        let value = match cell.get_value() {
-            DataRef::Empty => continue,
+        let value = match &cell.value {
+            DataRef::Empty => {
+                cells.unsaved = cells.unsaved.or(cell.formula.map(|_| (line, column)));
+                continue;
+            }
             DataRef::Int(number) => Cell::Number(*number as f64),
             DataRef::Float(number) => Cell::Number(*number),
             DataRef::SharedString(text) => Cell::Text(text.trim()),
@@ -149,26 +219,15 @@ fn rows(book: &mut Workbook, sheet: &str, most: usize) -> std::result::Result<Ve
                 Cell::Text(&shown)
             }
         };
-        if rows.last().is_none_or(|row| row.line != line) {
-            if rows.len() == most {
+        if cells.rows.last().is_none_or(|row| row.line != line) {
+            if cells.rows.len() == most {
                 break;
             }
-            rows.push(Row::at(line));
+            cells.rows.push(Row::at(line));
         }
-        let Some(row) = rows.last_mut() else { continue };
-        cells += (column + 1).saturating_sub(row.len());
-        // Many cells can share one long string.
-        text += if let Cell::Text(text) = value { text.len() as u64 } else { 0 };
-        if cells > limits::SHEET_CELLS || text > limits::DOCUMENT_BYTES {
-            let limit = limits::SHEET_CELLS;
-            return Err(invalid!(
-                "the sheet is over the limit of {limit} cells or 1 GiB of text; give it as CSV"
-            )
-            .into());
-        }
-        row.set(column, value);
+        cells.set(cells.rows.len() - 1, column, value)?;
     }
-    Ok(rows)
+    Ok(cells)
 }
 
 /// A date cell, to the nearest second: days as floats carry noise below that.

@@ -43,7 +43,7 @@ impl Table<'_> {
     fn out_of_range(&self, row: &Row, column: usize, value: f64, most: f64) -> Error {
         let fault = match value {
             ..0.0 => "is negative; an amount must be 0 or more".to_string(),
-            f64::INFINITY => "is infinite; give a finite amount, or leave it empty".to_string(),
+            f64::INFINITY => "is infinite; give a finite amount".to_string(),
             _ => format!("is above the limit of {most:e}; use a larger unit"),
         };
         self.error(row, column, format!("{} {fault}", quoted(&row.get(column).text())))

@@ -50,9 +50,7 @@ pub(crate) fn is_units(row: &Row) -> bool {
     let is_unit =
         |cell: Cell| matches!(cell, Cell::Text(text) if is_label(text) || number::is_unit(text));
     // A service could be called `core`, so the first cell may not be a unit by itself.
-    is_label(&row.get(0).text())
-        && row.cells().all(is_unit)
-        && row.cells().skip(1).any(|cell| !cell.is_missing())
+    is_label(&row.get(0).text()) && row.cells().all(is_unit)
 }
 
 /// Whether the row is a comment or a Markdown code fence.

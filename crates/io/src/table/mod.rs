@@ -6,6 +6,7 @@ pub(crate) mod lane;
 mod messages;
 pub(crate) mod row;
 pub(crate) mod total;
+pub(crate) mod units;
 pub(crate) mod words;
 
 use std::collections::VecDeque;
@@ -78,6 +79,8 @@ pub(crate) struct Table<'a> {
     pub(crate) notes: Vec<String>,
     pub(crate) rows_read: u64,
     pub(crate) header_row: Row,
+    /// Empty if there is none.
+    units_row: Row,
     rows: Box<dyn Rows + 'a>,
     ahead: VecDeque<Row>,
     row_word: &'static str,
@@ -100,6 +103,7 @@ impl<'a> Table<'a> {
             notes: Vec::new(),
             rows_read: 0,
             header_row: Row::default(),
+            units_row: Row::default(),
             rows: source.rows,
             ahead: VecDeque::new(),
             row_word: source.row_word,
@@ -146,7 +150,7 @@ impl<'a> Table<'a> {
             && header::is_units(&self.ahead[0])
             && self.ahead.iter().skip(1).take(8).any(|row| row.cells().any(Cell::is_number))
         {
-            self.ahead.pop_front();
+            self.units_row = self.ahead.pop_front().unwrap_or_default();
             self.notes.push("skipped a row of units below the header".to_string());
         }
         Ok(())
@@ -254,6 +258,11 @@ impl<'a> Table<'a> {
         }
     }
 
+    /// Whether the first rows have nothing in this column, not even a word such as `NA`.
+    pub(crate) fn is_blank(&self, column: usize) -> bool {
+        !self.ahead.is_empty() && self.sample().all(|row| row.get(column).is_empty())
+    }
+
     /// The column with the earliest of these keys.
     pub(crate) fn find(&self, keys: &[&str]) -> Option<usize> {
         self.find_all(keys).next()
@@ -283,7 +292,8 @@ impl<'a> Table<'a> {
     pub(crate) fn service_columns(&self, other_than: &[usize]) -> Option<Vec<usize>> {
         let flagged: Option<Vec<_>> =
             self.context.options.service_columns.iter().map(|name| self.named(name)).collect();
-        let guessed = || self.find_all(words::SERVICE).find(|column| !other_than.contains(column));
+        let is_free = |column: &usize| !other_than.contains(column) && !self.is_blank(*column);
+        let guessed = || self.find_all(words::SERVICE).find(is_free);
         let index =
             || (self.columns.first()?.is_empty() && self.content(0) == Content::Text).then_some(0);
         let flagged = flagged.filter(|columns| !columns.is_empty() && self.header != Header::Fixed);

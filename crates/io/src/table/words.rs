@@ -18,6 +18,8 @@ pub(crate) const SERVICE: &[&str] = &[
     "podname",
     "container",
     "containername",
+    "entity",
+    "entityname",
     "application",
     "app",
     "serviceid",
@@ -30,6 +32,7 @@ pub(crate) const SERVICE: &[&str] = &[
     "jobid",
     "task",
     "customer",
+    "itemid",
     "id",
     "host",
     "hostname",
@@ -87,7 +90,8 @@ pub(crate) const TIME: &[&str] = &[
 ];
 pub(crate) const VALUE: &[&str] =
     &["value", "values", "val", "demand", "usage", "load", "utilization", "utilisation", "used"];
-pub(crate) const RESOURCE: &[&str] = &["resource", "metric", "metricname", "field", "measurement"];
+pub(crate) const RESOURCE: &[&str] =
+    &["resource", "metric", "metricname", "metricid", "field", "measurement"];
 pub(crate) const MEAN: &[&str] = &["mean", "avg", "average", "mu", "μ"];
 pub(crate) const VARIANCE: &[&str] = &["variance", "var"];
 pub(crate) const STDDEV: &[&str] =
@@ -97,7 +101,7 @@ pub(crate) const CAPACITY: &[&str] =
 pub(crate) const RULES: &[&str] = &["pin", "allow", "together", "apart", "spread", "movecost"];
 pub(crate) const REMARKS: &[&str] =
     &["note", "notes", "remark", "remarks", "comment", "comments", "description", "annotation"];
-const TOTAL: &[&str] = &["total", "totals", "sum", "grandtotal", "summe", "gesamt"];
+pub(crate) const TOTAL: &[&str] = &["total", "totals", "sum", "grandtotal", "summe", "gesamt"];
 
 /// The lowercase words of a column name, without a unit in brackets.
 pub(crate) fn words(name: &str) -> Vec<String> {

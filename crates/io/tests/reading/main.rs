@@ -1,5 +1,6 @@
 //! Reading tables, through the public API.
 
+mod asides;
 mod cells;
 mod fast_lane;
 mod formats;
@@ -10,3 +11,5 @@ mod spellings;
 mod support;
 mod tables;
 mod times;
+mod units;
+mod workbooks;

@@ -180,3 +180,43 @@ fn a_dropped_service_is_skipped_unless_its_size_is_declared() {
         Ok(vec![Some(0), Some(1)])
     );
 }
+
+#[test]
+fn rival_columns_of_capacity_are_told_apart_or_refused() {
+    let mut desk = Desk::new();
+    let demand = two_resources(&mut desk);
+    let proxmox = desk.file("bins", "node,cpu,maxcpu,mem,maxmem\nh,9,32,20,2048\n");
+    assert_eq!(desk.reader.bins(&proxmox, &demand), Ok(vec![Bin::new("h", [32.0, 2048.0])]));
+    let rvtools = desk.file("bins", "Host,# CPU,# Cores,CPU usage %,# Memory\nh,2,32,40,2048\n");
+    assert_refused(
+        desk.reader.bins(&rvtools, &demand),
+        &["line 1", "'# CPU', '# Cores' could", "--capacity-column cpu=COLUMN"],
+    );
+    let mut flagged = Desk::with(|options| options.capacity_columns = vec!["cpu=# Cores".into()]);
+    assert_eq!(flagged.reader.bins(&rvtools, &demand), Ok(vec![Bin::new("h", [32.0, 2048.0])]));
+    let totals = desk.file("bins", "host,cpu,mem,mem_total\nh,32,20,2048\n");
+    assert_refused(desk.reader.bins(&totals, &demand), &["'mem', 'mem_total'"]);
+    desk.reader.bins(&desk.file("bins", "host,cpu,mem,count\nh,32,2048,4\n"), &demand).unwrap();
+    desk.assert_warned("not read: 'count'; each row is one bin");
+}
+
+#[test]
+fn groups_that_do_nothing_are_reported() {
+    let mut desk = Desk::new();
+    desk.read(Kind::Rules, "service,apart\nweb,g\ncafé,g\n").unwrap();
+    assert_eq!(desk.reader.take_warnings(), [""; 0]);
+    for (rows, warning) in [
+        ("web,café\ncafé,web\n", "'café', 'web'; the cell names a group, not another service"),
+        ("web,g\ncafé,\n", "column 'apart': groups with one member have no effect: 'g'"),
+        ("web,g;h\ncafé,g\n", "'g;h' is read as one group; separate groups by |"),
+        ("web,\"g,h\"\ncafé,g\n", "'g,h' is read as one group"),
+        ("web,0\ncafé,0\n", "'0' is read as the name of a group"),
+    ] {
+        desk.read(Kind::Rules, format!("service,apart\n{rows}")).unwrap();
+        desk.assert_warned(warning);
+    }
+    for word in ["FALSE", "no"] {
+        let rules = desk.read(Kind::Rules, format!("service,together\nweb,{word}\n"));
+        assert_refused(rules, &["line 2, column 2", "leave the cell empty"]);
+    }
+}

@@ -20,7 +20,7 @@ use crate::context::Context;
 use crate::error::{invalid, quoted};
 use crate::table::row::{Cell, Row};
 use crate::table::{Header, Source, words};
-use crate::{Result, limits};
+use crate::{Options, Result, limits};
 
 /// The newest `schema_version` of a saved plan that this version reads.
 const PLAN_VERSION: u64 = 1;
@@ -54,6 +54,11 @@ fn document(context: &Context, name: &str, text: String) -> Parsed<Source<'stati
     let warn = &mut |warning: String| context.warn(format!("{name}: {warning}"));
     if member("MetricDataResults").is_some() {
         return Ok(series::source(cloudwatch::series(each(&text)?, warn)?, "CloudWatch JSON"));
+    }
+    if let (Some(label), Some(points), [_]) = (member("Label"), member("Datapoints"), &values[..])
+        && let Some(source) = statistics(label, points, &context.options, warn)?
+    {
+        return Ok(source);
     }
     let has_result = member("data").is_some_and(|data| data.get().starts_with('{'));
     if member("status").is_some() && (has_result || member("errorType").is_some()) {
@@ -110,6 +115,41 @@ fn saved_replies(
     }
     let named = prometheus::named(found.into_iter().collect(), labels, "--service-column")?;
     Ok(series::source(named, "Prometheus JSON"))
+}
+
+/// CloudWatch's `get-metric-statistics`, as one statistic under the metric's label. `None` leaves
+/// the data points to be read as records, for `--value-column` to choose from.
+fn statistics(
+    label: &RawValue,
+    points: &RawValue,
+    options: &Options,
+    warn: &mut dyn FnMut(String),
+) -> Parsed<Option<Source<'static>>> {
+    let points =
+        elements(points)?.into_iter().map(members).collect::<serde_json::Result<Vec<_>>>()?;
+    let first =
+        points.first().ok_or("it holds no data points; check the metric and the time range")?;
+    let best = if options.peaks { ["Maximum", "Average"] } else { ["Average", "Maximum"] };
+    let present = best.into_iter().chain(["Sum", "Minimum"]);
+    let present: Vec<_> = present.filter(|name| first.iter().any(|(key, _)| key == name)).collect();
+    let Some(&statistic) = present.first().filter(|_| options.value_columns.is_empty()) else {
+        return Ok(None);
+    };
+    if present.len() > 1 {
+        warn(format!("of its statistics, {statistic} is read; --peaks picks Maximum over Average"));
+    }
+    let mut rows = vec![Row::of(["time"])];
+    put(&mut rows[0], 1, label)?;
+    for point in &points {
+        let mut row = Row::default();
+        for (key, value) in point {
+            if let Some(column) = ["Timestamp", statistic].iter().position(|name| name == key) {
+                put(&mut row, column, value)?;
+            }
+        }
+        rows.push(row);
+    }
+    Ok(Some(held(rows, "CloudWatch JSON", Header::First)))
 }
 
 fn saved_plan(version: &RawValue, placement: Option<&RawValue>) -> Parsed<Source<'static>> {
