@@ -156,9 +156,10 @@ impl Units {
         if first.agrees(&unit) {
             return Ok(());
         }
+        let instead = if line == table.header_row.line { "" } else { ", and remove this column" };
         let fault = format!(
             "{resource} is in {} here, but in {} at {place}; convert them to one unit, or write \
-             the unit in every cell, as in 512MB",
+             the unit in every cell, as in 512MB{instead}",
             unit.text, first.text
         );
         Err(table.error_at(line, column, fault))
