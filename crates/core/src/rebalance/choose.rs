@@ -4,17 +4,20 @@
 //! and with newcomers placed. The search then improves on it at a toll per move, and [`prune`]
 //! takes back what the true cost does not justify.
 
+mod base;
+
 use super::Running;
 use super::order::{Route, route};
 use super::prune::{Worth, prune, weights};
 use crate::cost::{Cost, beats};
 use crate::error::{Error, Result};
+use crate::model::SMOOTHING;
 use crate::pace::Pace;
-use crate::rules::{Exceptions, broken_rules, repair};
+use crate::rules::{Exceptions, broken_rules};
 use crate::search::{Migration, Spend};
 use crate::settings::Objective;
 use crate::solve::{Found, Job, Optimiser};
-use crate::words::{counted, number, percent};
+use crate::words::percent;
 
 /// No move is made for less than this probability, or this share of a bin's mean demand.
 const NEGLIGIBLE: f64 = 1e-6;
@@ -75,8 +78,11 @@ impl<'a> Chooser<'a> {
         };
         let mut found =
             self.thinned(&base, fallback.spent.moves, found, limit, &pace.part(0.4, 0.7));
+        if limit != Spend::UNLIMITED {
+            return Ok(self.topped_up(&base, found, limit, &pace.part(0.7, 1.0)));
+        }
         // Without a limit, go on until rebalancing the result would change nothing.
-        for pass in (0..PASSES).take_while(|_| limit == Spend::UNLIMITED) {
+        for pass in 0..PASSES {
             let home: Vec<_> = found.target.iter().copied().map(Some).collect();
             let next = Chooser {
                 running: Running { home: &home, ..self.running },
@@ -111,9 +117,7 @@ impl<'a> Chooser<'a> {
     ) -> Route {
         const TRIES: usize = 3;
         let worth = Worth::Gain(self.least_gain);
-        let priced = |route: &Route| {
-            self.cost(route) + self.least_gain * route.spent.priced(weights(&self.running))
-        };
+
         for number in (0..TRIES).take_while(|_| !pace.is_over()) {
             let moves = (0.5 * (too_few + best.spent.moves)).floor();
             if moves <= too_few {
@@ -126,11 +130,33 @@ impl<'a> Chooser<'a> {
                 worth,
                 &pace.step(number, TRIES),
             ) {
-                Some(found) if priced(&found) < priced(&best) => best = found,
+                Some(found) if self.priced(&found) < self.priced(&best) => best = found,
                 _ => too_few = moves,
             }
         }
         best
+    }
+
+    /// Moves that only widen margins are pruned, which leaves part of the limit unused. A search with
+    /// less blur spends it on overflow that the history does show.
+    fn topped_up(&self, base: &[usize], mut best: Route, limit: Spend, pace: &Pace) -> Route {
+        let Running { layout, planner, .. } = self.running;
+        let Some(scenarios) = planner.scenarios(layout) else { return best };
+        let sharper = planner.optimiser(layout, Some(&scenarios), 0.1 * SMOOTHING);
+        let chooser = Chooser { optimiser: &*sharper, urgent: self.urgent.clone(), ..*self };
+        // Less blur means lower costs, and so less noise in the search.
+        let (toll, worth) = (self.least_gain.max(0.4 * self.toll), Worth::Gain(self.least_gain));
+        for round in 0..2 {
+            let start = layout.by_unit(&best.target);
+            let found = chooser.search(base, &start, limit, toll, worth, &pace.step(round, 2));
+            best = found.filter(|found| self.priced(found) < self.priced(&best)).unwrap_or(best);
+        }
+        best
+    }
+
+    /// The true cost, plus what the moves must gain.
+    fn priced(&self, route: &Route) -> f64 {
+        self.cost(route) + self.least_gain * route.spent.priced(weights(&self.running))
     }
 
     fn cost(&self, route: &Route) -> f64 {
@@ -219,114 +245,6 @@ impl<'a> Chooser<'a> {
             .filter(|route| route.spent.within(limit))
     }
 
-    /// The base, by unit, and the route to it.
-    fn base(&self, limit: Spend, pace: &Pace) -> Result<(Vec<usize>, Route)> {
-        let Running { layout, planner, home, .. } = self.running;
-        let preferred = |unit: usize| {
-            layout
-                .services(unit)
-                .filter_map(|service| home[service])
-                .find(|&bin| layout.allows(unit, bin))
-        };
-        let repaired = repair(layout, &(0..layout.units()).map(preferred).collect::<Vec<_>>())?;
-        let displaced = |&unit: &usize| {
-            layout.services(unit).all(|service| home[service] != Some(repaired[unit]))
-        };
-        let displaced: Vec<_> = (0..layout.units()).filter(displaced).collect();
-        let resettled = self.optimiser.resettle(layout, &repaired, &displaced, pace);
-
-        // At a toll far above any gain, the search saves moves first and cost second.
-        let steep = 1e3
-            * self.optimiser.ranking(layout, &repaired)[0].exp().max(1e-200)
-            * layout.bins() as f64;
-        let prices = if limit.cost.is_finite() {
-            weights(&self.running)
-        } else {
-            Spend { moves: 1.0, cost: 0.01 * weights(&self.running).cost }
-        };
-        let frugal = self.migration(
-            Spend::UNLIMITED,
-            Spend { moves: steep * prices.moves, cost: steep * prices.cost },
-        );
-        let job =
-            Job { migration: Some(&frugal), effort: planner.effort / 4.0, ..planner.job(layout) };
-        let untouched = displaced.is_empty() && frugal.total(layout, &repaired).moves == 0.0;
-        let searched = if untouched {
-            resettled.clone()
-        } else {
-            self.optimiser.anneal(&job, &resettled, pace)
-        };
-        let needed = frugal.total(layout, &searched);
-        for bin_of in [searched, resettled, repaired] {
-            if let Some(route) = self.route_within(&bin_of, limit) {
-                return Ok((bin_of, route));
-            }
-        }
-
-        let (found, proven) = self.exactly(limit, frugal.toll, pace);
-        found.ok_or_else(|| self.unreachable(needed, limit, proven))
-    }
-
-    /// For a small problem, the best placement that a route within the limit reaches, with that route,
-    /// and whether all were tried.
-    fn exactly(
-        &self,
-        limit: Spend,
-        toll: Spend,
-        pace: &Pace,
-    ) -> (Option<(Vec<usize>, Route)>, bool) {
-        let migration = self.migration(limit, toll);
-        let job =
-            Job { migration: Some(&migration), ..self.running.planner.job(self.running.layout) };
-        let accept = |bin_of: &[usize]| self.route_within(bin_of, limit).is_some();
-        let (found, proven) = self.optimiser.exact(&job, None, &accept, pace);
-        let route = found.as_ref().and_then(|bin_of| self.route_within(bin_of, limit));
-        (found.zip(route), proven)
-    }
-
-    /// Says why the forced moves cannot be made.
-    fn unreachable(&self, needed: Spend, limit: Spend, proven: bool) -> Error {
-        let Running { layout, home, move_cost, .. } = self.running;
-        let problem = layout.problem;
-        let mut causes: Vec<_> = self
-            .exceptions
-            .drained
-            .iter()
-            .map(|&bin| format!("'{}' is drained", problem.bins[bin].name))
-            .collect();
-        causes.extend(
-            broken_rules(problem, self.exceptions, home)
-                .into_iter()
-                .take(4)
-                .map(|breach| breach.text),
-        );
-        if home.contains(&None) {
-            causes.push("the newcomers need room".into());
-        }
-        let causes = causes.join("; ");
-        if needed.within(limit) {
-            let remedy = if limit == Spend::UNLIMITED { "Add" } else { "Allow more moves or add" };
-            return Error::NoneFound(format!(
-                "{causes}; but no order of moves was found that keeps the hard limits and apart rules at every step. {remedy} a bin to park on"
-            ));
-        }
-        let evicted = (0..home.len()).filter(|&service| {
-            home[service].is_some_and(|bin| !layout.allows(layout.unit_of(service), bin))
-        });
-        let certain = evicted.fold(Spend::default(), |sum, service| {
-            sum + Spend { moves: 1.0, cost: move_cost[service] }
-        });
-        let (moves, cost) = (counted(needed.moves as usize, "move"), number(needed.cost));
-        let text = format!(
-            "{causes}. That takes {moves} at a move cost of {cost}, which is over the limit; raise it"
-        );
-        if proven || !certain.within(limit) || limit.moves == 0.0 && self.urgent.contains(&true) {
-            Error::Impossible(text)
-        } else {
-            Error::NoneFound(text)
-        }
-    }
-
     /// A route that is better than `base`, if one is found.
     fn improve(
         &self,
@@ -336,11 +254,24 @@ impl<'a> Chooser<'a> {
         worth: Worth,
         pace: &Pace,
     ) -> Option<Route> {
-        let Running { layout, planner, .. } = self.running;
-        let rank = |bin_of: &[usize]| self.optimiser.ranking(layout, bin_of);
+        let rank = |bin_of: &[usize]| self.optimiser.ranking(self.running.layout, bin_of);
         if matches!(worth, Worth::Gain(_)) && !beats(&rank(self.fresh), &rank(base)) {
             return None;
         }
+        self.search(base, base, limit, toll, worth, pace)
+    }
+
+    /// Searches from `start`, and takes back the moves away from `base` that are not worth making.
+    fn search(
+        &self,
+        base: &[usize],
+        start: &[usize],
+        limit: Spend,
+        toll: f64,
+        worth: Worth,
+        pace: &Pace,
+    ) -> Option<Route> {
+        let Running { layout, planner, .. } = self.running;
         let prices = weights(&self.running);
         let mut migration =
             self.migration(limit, Spend { moves: toll * prices.moves, cost: toll * prices.cost });
@@ -350,9 +281,9 @@ impl<'a> Chooser<'a> {
             let small = self.optimiser.is_small(layout);
             let job = Job { migration: Some(&migration), ..planner.job(layout) };
             let searched = if small {
-                self.optimiser.exact(&job, Some(base.to_vec()), &accept, pace).0?
+                self.optimiser.exact(&job, Some(start.to_vec()), &accept, pace).0?
             } else {
-                self.optimiser.anneal(&job, base, pace)
+                self.optimiser.anneal(&job, start, pace)
             };
             let pruned = prune(&self.running, base, &searched, worth);
             if pruned == base {
