@@ -12,8 +12,8 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
         bytes.splice(header.len()..header.len(), row[..row.len().min(80)].repeat(2010));
     }
     let mut options = Options::default();
-    options.timezone = (data.len() % 3 == 0).then(|| "Europe/Berlin".into());
-    options.step = (data.len() % 5 == 0).then(|| "1h".into());
+    options.timezone = data.len().is_multiple_of(3).then(|| "Europe/Berlin".into());
+    options.step = data.len().is_multiple_of(5).then(|| "1h".into());
     if let Ok(demand) = Reader::new(options).unwrap().demand(&[file("demand", &bytes)]) {
         assert!(demand.mean(0).iter().all(|mean| mean.is_finite() && *mean >= 0.0));
     }
