@@ -222,11 +222,16 @@ impl Pricing for HistoryPricing {
         (60.0 + 0.2 * self.zeros.len() as f64) * self.weights.len() as f64
     }
 
+    /// Fetching a series from memory takes longer than pricing it, so each is used several times.
+    fn tries(&self, units: usize) -> usize {
+        (2 * units).clamp(16, 1024)
+    }
+
     fn effort(&self, units: usize) -> Effort {
         const HOT: f64 = 0.002;
         const COLD: f64 = 1e-5;
         const WORK: f64 = 4.5e8;
-        let work = (6e5 * units as f64).max(WORK) * self.weights.len() as f64;
+        let work = (2e5 * units as f64).max(WORK) * self.weights.len() as f64;
         Effort {
             work: work.min(2e3 * (units * units) as f64 * self.work()),
             trials: &[],

@@ -84,6 +84,9 @@ pub(crate) trait Pricing: Send + Sync {
 
     fn effort(&self, units: usize) -> Effort;
 
+    /// How many random changes are tried when two bins with this many units meet.
+    fn tries(&self, units: usize) -> usize;
+
     /// The relative rounding error of a price. A smaller gain is no gain.
     fn precision(&self) -> f64;
 

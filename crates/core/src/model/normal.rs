@@ -142,6 +142,10 @@ impl Pricing for NormalPricing {
         }
     }
 
+    fn tries(&self, units: usize) -> usize {
+        (units / 2).clamp(16, 256)
+    }
+
     fn work(&self) -> f64 {
         20.0 + 30.0 * self.weights.len() as f64
     }

@@ -73,7 +73,7 @@ impl<'a, P: Pricing> Pair<'a, P> {
         let units = self.slots[0].units.len() + self.slots[1].units.len();
         let temperature =
             temperature * if self.summed { 0.5 * (self.scores[0] + self.scores[1]) } else { 1.0 };
-        for _ in 0..(units / 2).clamp(16, 256) {
+        for _ in 0..self.terms.pricing.tries(units) {
             let pick = random.random_range(0..units.max(1));
             let side = usize::from(pick >= self.slots[0].units.len());
             let Some(&(size, unit)) =
