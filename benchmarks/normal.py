@@ -75,10 +75,11 @@ def quality(binary: Path, folder: Path) -> None:
 
 
 def solve_with_scip(files: tuple[Path, Path], start: dict[str, str], seconds: float) -> pd.Series:
-    """A mixed-integer cone programme, begun from the plan `start`.
+    """A mixed-integer linear programme, begun from the plan `start`.
 
-    With binary x, a bin's deviation is the norm of (deviation × x). Its overflow is convex and
-    homogeneous in its spare capacity and deviation, so tangent planes model it closely.
+    A bin's overflow is convex and homogeneous in its spare capacity and deviation, so tangent
+    planes model it closely. The root of its variance is replaced by the tangent at `start`.
+    With the exact root, or as a cone, SCIP hardly improves on the start in this time.
     """
     from pyscipopt import Model, quicksum
 
@@ -97,12 +98,13 @@ def solve_with_scip(files: tuple[Path, Path], start: dict[str, str], seconds: fl
     for j, capacity in (bins["capacity"] / unit).items():
         spare, deviation, overflow = model.addVar(lb=None), model.addVar(), model.addVar(obj=1)
         model.addCons(spare == capacity - quicksum(mean[i] * on[i, j] for i in mean))
-        model.addCons(quicksum(variance[i] * on[i, j] * on[i, j] for i in mean) <= deviation**2)
         for density, tail in planes:
             model.addCons(overflow >= density * deviation - tail * spare)
         held = [i for i in mean if start[str(i)] == j]
         left = capacity - sum(mean[i] for i in held)
         spread = math.sqrt(sum(variance[i] for i in held))
+        summed = quicksum(variance[i] * on[i, j] for i in mean)
+        model.addCons(deviation >= (spread + summed / spread) / 2)
         cost = max(0.0, *(density * spread - tail * left for density, tail in planes))
         known += [(spare, left), (deviation, spread), (overflow, cost)]
     solution = model.createSol()
@@ -120,7 +122,9 @@ def solver(binary: Path, folder: Path) -> None:
         ours = min((place(binary, files) for _ in range(3)), key=lambda run: run.seconds)
         start = place(binary, files, "--method=sorted").json()["placement"]
         began = time.perf_counter()
-        solve_with_scip(files, start, 100 * ours.seconds).to_csv(plan, index_label="service")
+        for times_ours in [60, 20, 20]:  # Each round takes its tangents at the last one's plan.
+            start = solve_with_scip(files, start, times_ours * ours.seconds).to_dict()
+        pd.Series(start, name="bin").to_csv(plan, index_label="service")
         seconds = time.perf_counter() - began
         flags = ["--bins", files[1], "--plan", plan, "--format=json"]
         theirs = measured(binary, "evaluate", files[0], *flags).json()["cost"]
