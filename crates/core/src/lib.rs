@@ -29,12 +29,14 @@ mod statistics;
 #[doc(hidden)]
 pub mod words;
 
-pub use assess::{BinRisk, HeldBack, Placement, Plan, ResourceRisk, SCHEMA_VERSION, evaluate};
+pub use assess::{
+    BinRisk, Cell, HeldBack, Note, Placement, Plan, ResourceRisk, SCHEMA_VERSION, evaluate,
+};
 pub use backtest::{Backtest, BacktestOptions, MethodScore, Window, backtest};
 pub use cost::Combine;
 pub use error::{Error, Result};
 pub use pace::{Control, Stopped};
-pub use problem::{Bin, Demand, Problem, Rule, Timeline};
+pub use problem::{Bin, BinType, Demand, Problem, Rule, Timeline};
 pub use rebalance::{Move, Rebalance, RebalanceOptions, rebalance};
 pub use settings::{Method, Model, Objective, Settings};
 pub use size::{Provision, RiskPoint, SizeQuestion, Sizing, size};

@@ -5,7 +5,7 @@ mod plan;
 mod warnings;
 
 pub(crate) use gauge::{Gauge, Load, Reading, probability};
-pub use plan::{BinRisk, HeldBack, Placement, Plan, ResourceRisk, SCHEMA_VERSION};
+pub use plan::{BinRisk, Cell, HeldBack, Note, Placement, Plan, ResourceRisk, SCHEMA_VERSION};
 pub(crate) use warnings::survey;
 
 use crate::baseline;
@@ -140,6 +140,7 @@ impl<'a> Assessor<'a> {
             coverage,
             warnings,
             broken_rules: Vec::new(),
+            notes: Vec::new(),
             bins: gauge.describe(),
             placement: Placement { problem: problem.clone(), bin_of },
         }

@@ -49,6 +49,9 @@ pub struct Plan {
     pub warnings: Vec<String>,
     /// The rules that a plan supplied by the user breaks.
     pub broken_rules: Vec<String>,
+    /// Tables that a platform sets beside the answer.
+    #[serde(skip_serializing_if = "Vec::is_empty", default)]
+    pub notes: Vec<Note>,
     /// Every bin, in input order.
     pub bins: Vec<BinRisk>,
     /// Each service's bin.
@@ -99,6 +102,31 @@ pub struct HeldBack {
     pub fitted_slots: usize,
     /// How many were held back.
     pub slots: usize,
+}
+
+/// A table beside an answer, such as what today's hosts cost in licences.
+#[derive(Debug, Clone, Default, Serialize, JsonSchema)]
+#[non_exhaustive]
+pub struct Note {
+    /// Its heading.
+    pub title: String,
+    /// What a reader must know about it; may be empty.
+    pub text: String,
+    /// The names of its columns.
+    pub columns: Vec<String>,
+    /// A cell for each column in each row.
+    pub rows: Vec<Vec<Cell>>,
+}
+
+/// One cell of a [`Note`].
+#[derive(Debug, Clone, PartialEq, Serialize, JsonSchema)]
+#[serde(untagged)]
+#[non_exhaustive]
+pub enum Cell {
+    /// A name or a phrase.
+    Text(String),
+    /// An amount.
+    Number(f64),
 }
 
 /// One bin under a plan.

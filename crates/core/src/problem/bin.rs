@@ -16,6 +16,29 @@ pub struct Bin {
     pub zone: Option<String>,
     /// The most services it may hold.
     pub max_services: Option<usize>,
+    /// Whether it keeps the services that it has but takes no new one.
+    pub cordoned: bool,
+    /// Further names that it answers to in `allow` and `prefer`, and shares with other bins.
+    pub labels: Vec<String>,
+}
+
+/// A kind of bin that can be bought.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct BinType {
+    /// What each one is like. Its name is the type's, and a label of every bin bought.
+    pub bin: Bin,
+    /// The price of one.
+    pub price: f64,
+    /// The most that can be had.
+    pub max_count: Option<usize>,
+}
+
+impl BinType {
+    /// A type of which any number can be had.
+    pub fn new(bin: Bin, price: f64) -> Self {
+        Self { bin, price, max_count: None }
+    }
 }
 
 impl Bin {
@@ -30,12 +53,19 @@ impl Bin {
             min_capacity: zeros,
             zone: None,
             max_services: None,
+            cordoned: false,
+            labels: Vec::new(),
         }
     }
 
     /// `count` equal bins, named `bin1`, `bin2` and so on.
     pub fn equal(count: usize, capacity: &[f64]) -> Vec<Self> {
         (1..=count).map(|number| Self::new(format!("bin{number}"), capacity)).collect()
+    }
+
+    /// Every name that a rule may call it by: its own, its zone's and its labels.
+    pub(crate) fn places(&self) -> impl Iterator<Item = &String> {
+        std::iter::once(&self.name).chain(&self.zone).chain(&self.labels)
     }
 
     /// Capacity less reserve.

@@ -10,7 +10,7 @@ mod timeline;
 use std::ops::Range;
 use std::sync::Arc;
 
-pub use bin::Bin;
+pub use bin::{Bin, BinType};
 pub(crate) use blend::Blend;
 pub use demand::Demand;
 pub(crate) use demand::LARGEST;
@@ -76,7 +76,7 @@ impl Problem {
         }
         let index = self.demand.index();
         let bins: HashSet<_> = self.bins.iter().map(|bin| &bin.name).collect();
-        let zones: HashSet<_> = self.bins.iter().flat_map(|bin| &bin.zone).collect();
+        let places: HashSet<_> = self.bins.iter().flat_map(Bin::places).collect();
         let mut declared = Vec::new();
         for rule in &rules {
             let name = &rule.service;
@@ -84,7 +84,7 @@ impl Problem {
                 ensure!(bins.contains(pin), "'{name}' is pinned to '{pin}', which is not a bin");
             }
             for place in &rule.allow {
-                let known = bins.contains(place) || zones.contains(place);
+                let known = places.contains(place);
                 ensure!(
                     known,
                     "'{name}' is allowed on '{place}', which is neither a bin nor a zone"
@@ -124,6 +124,16 @@ impl Problem {
         let resource = self.resource(resource)?;
         self.hard[resource] = true;
         Ok(self)
+    }
+
+    /// Makes a resource a hard limit that stays out of the objective, such as requests or vCPUs.
+    pub fn with_limit(self, resource: &str) -> Result<Self> {
+        self.with_hard(resource)?.with_weight(resource, 0.0)
+    }
+
+    /// The rules, in the order given.
+    pub fn rules(&self) -> &[Rule] {
+        &self.rules
     }
 
     /// The demand, with any declared services at the end.

@@ -10,7 +10,7 @@ pub struct Rule {
     pub service: String,
     /// The bin it must be on.
     pub pin: Option<String>,
-    /// The bins or zones it may be on. Empty allows all.
+    /// The bins, zones or labels it may be on. Empty allows all.
     pub allow: Vec<String>,
     /// Groups whose members all share one bin.
     pub together: Vec<String>,
@@ -18,6 +18,12 @@ pub struct Rule {
     pub apart: Vec<String>,
     /// Groups whose counts in any two zones differ by at most one.
     pub spread: Vec<String>,
+    /// The bins, zones or labels that it should be on.
+    pub prefer: Vec<String>,
+    /// Groups that should have no two members on a bin.
+    pub prefer_apart: Vec<String>,
+    /// Groups whose members should share one bin.
+    pub prefer_together: Vec<String>,
     /// The cost of moving it; 1 if not given.
     pub move_cost: Option<f64>,
     /// Its declared size per resource, used only if the demand does not list the service.
@@ -32,7 +38,7 @@ impl Rule {
 
     /// Whether the pin and the allow list let the service onto the bin.
     pub(crate) fn permits(&self, bin: &Bin) -> bool {
-        let names = |place: &String| *place == bin.name || Some(place) == bin.zone.as_ref();
+        let names = |place: &String| bin.places().any(|name| name == place);
         self.pin.as_ref().is_none_or(|pin| *pin == bin.name)
             && (self.allow.is_empty() || self.allow.iter().any(names))
     }
