@@ -69,11 +69,12 @@ pub fn main() -> ExitCode {
 
 fn run(question: &dyn Question) -> Result<()> {
     // The process ends next, and freeing a million names one by one would take a while.
-    let outcome =
+    let answer =
         std::mem::ManuallyDrop::new(watched(|control| question.ask(Frames::default(), control))?);
+    let outcome = &answer.outcome;
     let plan = outcome.plan();
     print_warnings(&plan.warnings);
-    question.deliver(&outcome)?;
+    question.deliver(&answer)?;
     if let Some(path) = &question.common().report {
         write_to(Some(path), |out| out.write_all(outcome.to_html().as_bytes()))?;
     }
@@ -102,5 +103,5 @@ pub fn ask(words: &[String], frames: Frames, control: &Control) -> Result<Outcom
                 .replace("\n\nFor more information, try '--help'.\n", ""),
         )
     })?;
-    command.question()?.ask(frames, control)
+    Ok(command.question()?.ask(frames, control)?.outcome)
 }

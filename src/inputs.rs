@@ -1,10 +1,12 @@
 //! The arguments that say what demand to read, and how to read every table.
 
 use std::collections::HashMap;
+use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use stochpack_core::{Bin, Demand, Problem, Rule};
+use stochpack_io::cluster::{Folder, Offer, TypeColumns};
 use stochpack_io::{DateOrder, Decimal, Frame, Layout, Options, TimeUnit, Understanding};
 
 use crate::failure::Failure;
@@ -21,8 +23,12 @@ pub type Frames = HashMap<String, Frame>;
 pub struct Inputs {
     /// A summary or a history: a file, a folder, or - for standard input. Name several resources
     /// like cpu=cpu.csv mem=mem.csv
-    #[arg(value_name = "DEMAND", required = true)]
+    #[arg(value_name = "DEMAND", required_unless_present = "cluster")]
     demand: Vec<String>,
+    /// A folder from `stochpack import`. It gives the demand, bins, placement, rules, limits and
+    /// drains that no other argument gives
+    #[arg(long, value_name = "FOLDER")]
+    cluster: Option<PathBuf>,
 
     /// Start at this time or slot number, or this long before the history ends (14d)
     #[arg(long, value_name = "TIME", help_heading = WINDOW)]
@@ -120,7 +126,8 @@ impl Inputs {
         (options.time_unit, options.timezone) = (flags.time_unit, flags.timezone);
         let mut tables = stochpack_io::Reader::new(options)?;
         frames.into_iter().for_each(|(key, frame)| tables.add_frame(key, frame));
-        Ok(Reader { tables, demand: flags.demand, growth: flags.growth })
+        let cluster = flags.cluster.as_deref().map(Folder::open).transpose()?;
+        Ok(Reader { tables, cluster, demand: flags.demand, growth: flags.growth })
     }
 }
 
@@ -128,6 +135,7 @@ impl Inputs {
 #[derive(Debug)]
 pub struct Reader {
     tables: stochpack_io::Reader,
+    pub cluster: Option<Folder>,
     demand: Vec<String>,
     growth: Option<f64>,
 }
@@ -135,12 +143,19 @@ pub struct Reader {
 impl Reader {
     /// The demand that the arguments name, after any growth.
     pub fn demand(&mut self) -> Result<Demand> {
-        let demand = self.tables.demand(&self.demand)?;
+        let demand = match &self.cluster {
+            Some(folder) => folder.demand(&mut self.tables, &self.demand)?,
+            None => self.tables.demand(&self.demand)?,
+        };
         Ok(self.growth.into_iter().try_fold(demand, Demand::grown)?)
     }
 
     pub fn bins(&mut self, argument: &str, demand: &Demand) -> Result<Vec<Bin>> {
         Ok(self.tables.bins(argument, demand)?)
+    }
+
+    pub fn offers(&mut self, argument: &str, columns: &TypeColumns) -> Result<Vec<Offer>> {
+        Ok(self.tables.offers(argument, columns)?)
     }
 
     pub fn rules(
@@ -167,7 +182,8 @@ impl Reader {
 
     /// The warnings since the last call.
     pub fn warnings(&mut self) -> Vec<String> {
-        self.tables.take_warnings()
+        let of_cluster = self.cluster.iter().flat_map(Folder::take_warnings);
+        self.tables.take_warnings().into_iter().chain(of_cluster).collect()
     }
 }
 

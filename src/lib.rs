@@ -15,12 +15,15 @@
 
 #[doc(hidden)]
 pub mod cli;
+mod cluster;
 mod commands;
 mod failure;
 mod inputs;
+mod metrics;
 mod output;
 mod present;
 mod request;
+mod script;
 mod watch;
 
 pub use stochpack_core::*;

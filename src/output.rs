@@ -8,31 +8,44 @@ use stochpack_io::terminal_safe;
 
 use crate::failure::Failure;
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]
 pub enum Format {
+    #[default]
     Table,
     Csv,
     Json,
 }
 
+/// The forms of a plan.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]
+pub enum PlanFormat {
+    #[default]
+    Table,
+    Csv,
+    Json,
+    #[value(alias = "prom")]
+    Prometheus,
+}
+
+/// The values that a command's `--format` takes. The default is for people.
+pub trait Formats: clap::ValueEnum + Default + Copy + Send + Sync + 'static {}
+impl Formats for Format {}
+impl Formats for PlanFormat {}
+
 #[derive(Debug, Clone, Default, clap::Args)]
-pub struct Output {
+pub struct Output<F: Formats = Format> {
     /// The form of the result [default: by the ending of --output, else table]
     #[arg(long)]
-    format: Option<Format>,
+    format: Option<F>,
     /// Write the result to this file, whole or not at all
     #[arg(long, short, value_name = "FILE")]
     output: Option<PathBuf>,
 }
 
-impl Output {
-    pub fn format(&self) -> Format {
+impl<F: Formats> Output<F> {
+    pub fn format(&self) -> F {
         let ending = self.output.as_deref().and_then(|path| path.extension()?.to_str());
-        self.format.unwrap_or(match ending.map(str::to_ascii_lowercase).as_deref() {
-            Some("csv") => Format::Csv,
-            Some("json") => Format::Json,
-            _ => Format::Table,
-        })
+        self.format.or_else(|| F::from_str(ending?, true).ok()).unwrap_or_default()
     }
 
     /// Whether the result goes to a terminal whose user has not asked for plain text.

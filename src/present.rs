@@ -1,4 +1,4 @@
-//! Writes an outcome as text for a person, as CSV or as JSON.
+//! Writes an outcome as text for a person, as CSV, as JSON or as metrics.
 
 use std::io::{self, Write};
 
@@ -7,7 +7,7 @@ use stochpack_io::{CsvWriter, terminal_safe};
 use stochpack_report::Outcome;
 use stochpack_report::summary::{Table, bins_table, tables, verdict};
 
-use crate::output::{Format, Output, write_json};
+use crate::output::{Output, PlanFormat, write_json};
 use crate::request::Result;
 
 /// Longer tables are cut short.
@@ -16,11 +16,12 @@ const OTHER_ROWS: usize = 100;
 /// Up to this many services are listed with their bins.
 const LISTED_SERVICES: usize = 60;
 
-pub fn deliver(outcome: &Outcome, output: &Output) -> Result<()> {
+pub fn deliver(outcome: &Outcome, output: &Output<PlanFormat>) -> Result<()> {
     output.write(|out| match output.format() {
-        Format::Table => write_text(out, outcome, output.is_coloured()),
-        Format::Csv => write_csv(out, outcome),
-        Format::Json => write_json(out, outcome),
+        PlanFormat::Table => write_text(out, outcome, output.is_coloured()),
+        PlanFormat::Csv => write_csv(out, outcome),
+        PlanFormat::Json => write_json(out, outcome),
+        PlanFormat::Prometheus => crate::metrics::write(out, outcome),
     })
 }
 

@@ -3,18 +3,26 @@
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
-use stochpack_core::{Bin, Control, Demand, Model, Objective, Problem, Rule, Settings};
+use stochpack_core::{Control, Demand, Model, Objective, Problem, Settings};
+use stochpack_io::cluster::Folder;
 use stochpack_report::Outcome;
 
+use crate::cluster::{Learned, override_limits};
 use crate::failure::Failure;
 use crate::inputs::{Frames, Inputs, Reader, duration};
-use crate::output::Output;
+use crate::output::{Output, PlanFormat};
 
 pub type Result<T> = std::result::Result<T, Failure>;
 
 pub const BINS_HELP: &str =
     "A table of bins (bin,capacity or bin,cpu,mem), or a shorthand such as 8x64 or 8x64,256Gi";
 const SEARCH: &str = "Searching";
+
+/// An outcome, and the cluster that it is for.
+pub struct Answer {
+    pub outcome: Outcome,
+    pub folder: Option<Folder>,
+}
 
 /// A command that answers with an [`Outcome`].
 pub trait Question: Sync {
@@ -24,12 +32,12 @@ pub trait Question: Sync {
     fn answer(&self, session: &mut Session, demand: Demand) -> Result<Outcome>;
 
     /// Writes the answer where the flags say.
-    fn deliver(&self, outcome: &Outcome) -> Result<()> {
-        crate::present::deliver(outcome, &self.common().output)
+    fn deliver(&self, answer: &Answer) -> Result<()> {
+        crate::present::deliver(&answer.outcome, &self.common().output)
     }
 
     /// The answer, with the warnings about the input ahead of its own.
-    fn ask(&self, frames: Frames, control: &Control) -> Result<Outcome> {
+    fn ask(&self, frames: Frames, control: &Control) -> Result<Answer> {
         let common = self.common();
         let run = || {
             let mut session = Session {
@@ -37,12 +45,15 @@ pub trait Question: Sync {
                 reader: common.inputs.reader(frames)?,
                 control: control.clone(),
                 began: Instant::now(),
+                learned: Learned::default(),
             };
-            let demand = session.reader.demand()?;
+            let demand = session.demand()?;
             let answer = self.answer(&mut session, demand);
-            let warnings = session.reader.warnings();
+            let mut warnings = session.reader.warnings();
+            warnings.append(&mut session.learned.warnings);
+            let folder = session.reader.cluster.or(session.learned.unsaved);
             match answer {
-                Ok(outcome) => Ok(outcome.with_warnings(warnings)),
+                Ok(outcome) => Ok(Answer { outcome: outcome.with_warnings(warnings), folder }),
                 // A unit mistake is a common reason for a target that cannot be met.
                 Err(Failure::Unmet(text)) if !warnings.is_empty() => {
                     Err(Failure::Unmet(format!("{text}. Note: {}", warnings.join("; "))))
@@ -59,20 +70,27 @@ pub trait Question: Sync {
 
 #[derive(Debug, clap::Args)]
 pub struct Common {
-    /// A table of rules: service, then any of pin, allow, together, apart, spread, move_cost, size
+    /// A table of rules: service, then any of pin, allow, together, apart, spread, prefer,
+    /// prefer_apart, prefer_together, move_cost, size
     #[arg(long, value_name = "FILE")]
-    rules: Option<String>,
+    pub rules: Option<String>,
     /// A resource that no bin may ever exceed; may be repeated
     #[arg(long, value_name = "RESOURCE", value_delimiter = ',')]
-    hard: Vec<String>,
+    pub hard: Vec<String>,
+    /// The same, for a resource that stays out of the objective, such as requests
+    #[arg(long, value_name = "RESOURCE", value_delimiter = ',')]
+    pub limit: Vec<String>,
+    /// Let --every move Proxmox containers, which restarts them
+    #[arg(long)]
+    pub move_containers: bool,
     /// How much a resource's overflow counts beside the others' [default: 1]
     #[arg(long, value_name = "RESOURCE=WEIGHT", value_delimiter = ',', value_parser = weight)]
-    weight: Vec<(String, f64)>,
+    pub weight: Vec<(String, f64)>,
     /// normal or history [default: history, if there is one]
     #[arg(long)]
     model: Option<Model>,
     #[command(flatten)]
-    pub output: Output,
+    pub output: Output<PlanFormat>,
     /// Also write a self-contained HTML report
     #[arg(long, value_name = "FILE.html")]
     pub report: Option<PathBuf>,
@@ -97,45 +115,40 @@ pub struct Common {
 /// The bins and the objective, for every command but `size`.
 #[derive(Debug, clap::Args)]
 pub struct Target {
-    #[arg(long, help = BINS_HELP)]
-    bins: String,
+    #[arg(long, help = BINS_HELP, required_unless_present = "cluster")]
+    bins: Option<String>,
     /// overflow (expected overflow), worst (the highest overflow probability of a bin) or any
     /// (the probability that some bin overflows); also med, mwop and mop
     #[arg(long, default_value_t = Objective::Overflow)]
     objective: Objective,
 }
 
-/// One command's reading in progress.
+/// One command's reading in progress. `cluster.rs` has the methods that a saved cluster affects.
 pub struct Session<'a> {
-    common: &'a Common,
+    pub common: &'a Common,
+    pub learned: Learned,
     pub reader: Reader,
     control: Control,
     began: Instant,
 }
 
 impl Session<'_> {
-    pub fn rules(&mut self, demand: &Demand, bins: Option<&[Bin]>) -> Result<Vec<Rule>> {
-        self.common
-            .rules
-            .as_ref()
-            .map_or(Ok(Vec::new()), |rules| self.reader.rules(rules, demand, bins))
+    fn demand(&mut self) -> Result<Demand> {
+        let Some(folder) = &mut self.reader.cluster else { return self.reader.demand() };
+        override_limits(folder, &self.common.hard, &self.common.limit);
+        let has_history = folder.manifest.history.is_some();
+        let demand = self.reader.demand()?;
+        if !has_history && self.reader.understanding().sources.is_empty() {
+            let warning = "the cluster has no history, so only its limits bind and no risk is \
+                           claimed; import its usage to plan on that";
+            self.learned.warnings.push(warning.into());
+        }
+        Ok(demand)
     }
 
-    pub fn problem(&self, demand: Demand, bins: Vec<Bin>, rules: Vec<Rule>) -> Result<Problem> {
-        let problem = Problem::new(demand, bins)?.with_rules(rules)?;
-        let problem = self
-            .common
-            .hard
-            .iter()
-            .try_fold(problem, |problem, resource| problem.with_hard(resource))?;
-        Ok(self.common.weight.iter().try_fold(problem, |problem, (resource, weight)| {
-            problem.with_weight(resource, *weight)
-        })?)
-    }
-
-    /// The problem on the bins that an argument names.
-    pub fn problem_on(&mut self, demand: Demand, bins: &str) -> Result<Problem> {
-        let bins = self.reader.bins(bins, &demand)?;
+    /// The problem on the bins that an argument names, or else on the cluster's.
+    pub fn problem_on(&mut self, demand: Demand, bins: Option<&str>) -> Result<Problem> {
+        let bins = self.bins(bins, &demand)?;
         let rules = self.rules(&demand, Some(&bins))?;
         self.problem(demand, bins, rules)
     }
@@ -152,7 +165,7 @@ impl Session<'_> {
     }
 
     pub fn resolve(&mut self, demand: Demand, target: &Target) -> Result<(Problem, Settings)> {
-        let problem = self.problem_on(demand, &target.bins)?;
+        let problem = self.problem_on(demand, target.bins.as_deref())?;
         let mut settings = self.settings();
         settings.objective = target.objective;
         Ok((problem, settings))

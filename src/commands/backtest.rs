@@ -42,8 +42,11 @@ impl Question for Args {
         options.test = self.test.as_ref().map(|text| slots("--test", text, &demand)).transpose()?;
         options.windows = self.windows;
         let (problem, settings) = session.resolve(demand, &self.target)?;
-        options.plan =
-            self.plan.as_ref().map(|plan| session.reader.plan(plan, &problem)).transpose()?;
+        if self.plan.is_some() || session.reader.cluster.is_some() {
+            let plan = session.current(self.plan.as_deref(), &problem)?;
+            // A cluster with newcomers has no whole plan to replay.
+            options.plan = Some(plan).filter(|plan| self.plan.is_some() || !plan.contains(&None));
+        }
         Ok(Outcome::Backtest(backtest(&problem, &options, &settings)?))
     }
 }

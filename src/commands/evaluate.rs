@@ -1,6 +1,6 @@
 //! `stochpack evaluate`: the risk of the user's own plan.
 
-use stochpack_core::{Demand, Error, evaluate};
+use stochpack_core::{Demand, Error};
 use stochpack_report::Outcome;
 
 use crate::failure::Failure;
@@ -14,8 +14,8 @@ pub struct Args {
     #[command(flatten)]
     target: Target,
     /// A table of service,bin, or a saved JSON plan
-    #[arg(long)]
-    plan: String,
+    #[arg(long, required_unless_present = "cluster")]
+    plan: Option<String>,
     #[command(flatten)]
     common: Common,
 }
@@ -27,10 +27,11 @@ impl Question for Args {
 
     fn answer(&self, session: &mut Session, demand: Demand) -> Result<Outcome> {
         let (problem, settings) = session.resolve(demand, &self.target)?;
-        let bin_of = session.reader.plan(&self.plan, &problem)?;
-        match evaluate(&problem, &bin_of, &settings) {
+        let bin_of = session.current(self.plan.as_deref(), &problem)?;
+        match session.evaluate(&problem, &bin_of, &settings) {
             Err(Error::Invalid(text)) if bin_of.contains(&None) => {
-                Err(Failure::Input(format!("{}: {text}", self.plan)))
+                let name = self.plan.as_deref().unwrap_or("the cluster's current.csv");
+                Err(Failure::Input(format!("{name}: {text}")))
             }
             evaluated => Ok(Outcome::Plan(evaluated?)),
         }

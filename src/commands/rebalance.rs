@@ -2,13 +2,14 @@
 
 use std::path::PathBuf;
 
-use stochpack_core::{Demand, RebalanceOptions, rebalance};
-use stochpack_io::{CsvWriter, migration_script};
+use stochpack_core::{Demand, RebalanceOptions};
+use stochpack_io::CsvWriter;
 use stochpack_report::Outcome;
 
 use crate::inputs::share;
 use crate::output::write_to;
-use crate::request::{Common, Question, Result, Session, Target};
+use crate::request::{Answer, Common, Question, Result, Session, Target};
+use crate::script::ScriptArgs;
 
 /// Improve a running placement with few moves
 #[derive(Debug, clap::Args)]
@@ -19,8 +20,8 @@ pub struct Args {
     #[command(flatten)]
     target: Target,
     /// Where the services are now. Any that it leaves out are placed, and do not count as moves
-    #[arg(long, value_name = "PLAN")]
-    current: String,
+    #[arg(long, value_name = "PLAN", required_unless_present = "cluster")]
+    current: Option<String>,
     /// The most moves, counting repairs, drains and parking
     #[arg(long, value_name = "N")]
     max_moves: Option<usize>,
@@ -39,11 +40,10 @@ pub struct Args {
     /// Also write the moves as CSV
     #[arg(long, value_name = "FILE")]
     moves_output: Option<PathBuf>,
-    /// Print the moves as a shell script to review, for services named by `import proxmox`
-    #[arg(long, value_name = "SYSTEM", value_parser = ["proxmox"], conflicts_with = "format")]
-    script: Option<String>,
     #[command(flatten)]
     common: Common,
+    #[command(flatten)]
+    script: ScriptArgs,
 }
 
 impl Question for Args {
@@ -52,20 +52,23 @@ impl Question for Args {
     }
 
     fn answer(&self, session: &mut Session, demand: Demand) -> Result<Outcome> {
+        self.script.prepare(session)?;
         let (problem, settings) = session.resolve(demand, &self.target)?;
-        let current = session.reader.plan(&self.current, &problem)?;
+        let current = session.current(self.current.as_deref(), &problem)?;
         let mut options = RebalanceOptions::default();
         (options.max_moves, options.move_budget) = (self.max_moves, self.move_budget);
         (options.risk, options.min_gain, options.drain) =
-            (self.risk, self.min_gain, self.drain.clone());
-        Ok(Outcome::Rebalance(rebalance(&problem, &current, &options, &settings)?))
+            (self.risk, self.min_gain, session.drain(&self.drain));
+        Ok(Outcome::Rebalance(session.rebalance(&problem, &current, &options, &settings, false)?))
     }
 
-    fn deliver(&self, outcome: &Outcome) -> Result<()> {
-        let moves =
-            if let Outcome::Rebalance(rebalance) = outcome { &rebalance.moves[..] } else { &[] };
-        let steps = moves.iter().map(|step| (&step.service, &step.from, &step.to, &step.reason));
-        let script = self.script.as_ref().map(|_| migration_script(steps)).transpose()?;
+    fn deliver(&self, Answer { outcome, folder }: &Answer) -> Result<()> {
+        let (moves, script) = match outcome {
+            Outcome::Rebalance(rebalance) => {
+                (&rebalance.moves[..], self.script.text(folder.as_ref(), rebalance)?)
+            }
+            _ => (&[][..], None),
+        };
         if let Some(path) = &self.moves_output {
             write_to(Some(path), |out| {
                 let mut csv = CsvWriter::new(out);

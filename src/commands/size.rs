@@ -3,19 +3,20 @@
 use std::path::PathBuf;
 
 use clap::ArgGroup;
-use stochpack_core::{Bin, Demand, Rule, SizeQuestion, size};
+use stochpack_core::{Bin, Demand, Rule, SizeQuestion};
 use stochpack_io::CsvWriter;
 use stochpack_report::Outcome;
 
 use crate::failure::Failure;
 use crate::inputs::share;
 use crate::output::write_to;
-use crate::request::{BINS_HELP, Common, Question, Result, Session};
+use crate::request::{Answer, BINS_HELP, Common, Question, Result, Session};
 
 /// Find how many bins, or how much capacity, the demand needs
 #[derive(Debug, clap::Args)]
 #[command(
-    group = ArgGroup::new("supply").args(["capacity", "bins"]).required(true),
+    group = ArgGroup::new("supply").args(["capacity", "bins"]),
+    group = ArgGroup::new("any_supply").args(["capacity", "bins", "cluster"]).multiple(true).required(true),
     group = ArgGroup::new("goal").args(["risk", "capacity_price", "budget"]).required(true),
     after_help = "Examples:
   stochpack size examples/services.csv --capacity 150 --risk 1%
@@ -33,8 +34,8 @@ pub struct Args {
     #[arg(long, value_name = "P", value_parser = share)]
     risk: Option<f64>,
     /// With 1, the risk holds after any one bin is lost and its services are placed again
-    #[arg(long, value_name = "BINS", default_value_t = 0, conflicts_with_all = ["capacity_price", "budget"])]
-    survive: usize,
+    #[arg(long, value_name = "BINS", conflicts_with_all = ["capacity_price", "budget"])]
+    survive: Option<usize>,
     /// Find the cheapest booking per bin, at this price for a unit of capacity
     #[arg(long, value_name = "PRICES", requires = "overflow_price")]
     capacity_price: Option<String>,
@@ -63,7 +64,7 @@ impl Question for Args {
         let capacity = amounts("--capacity", &self.capacity)?;
         let prices = amounts("--capacity-price", &self.capacity_price)?
             .zip(amounts("--overflow-price", &self.overflow_price)?);
-        let survive = self.survive;
+        let survive = self.survive.or(session.survive()).unwrap_or(0);
         let question = match (self.risk, prices, amounts("--budget", &self.budget)?) {
             (Some(risk), ..) if capacity.is_some() => SizeQuestion::FewestBins { risk, survive },
             (Some(risk), ..) => SizeQuestion::LeastCapacity { risk, survive },
@@ -78,13 +79,13 @@ impl Question for Args {
                 let rules = session.rules(&demand, None)?;
                 session.problem(demand, named_bins(&rules, &capacity), rules)?
             }
-            (_, Some(bins)) => session.problem_on(demand, bins)?,
-            _ => return Err(Failure::Input("give --capacity or --bins".into())),
+            (None, bins) => session.problem_on(demand, bins.as_deref())?,
         };
-        Ok(Outcome::Sizing(size(&problem, &question, &session.settings())?))
+        let settings = session.settings();
+        Ok(Outcome::Sizing(session.size(&problem, &question, &settings)?))
     }
 
-    fn deliver(&self, outcome: &Outcome) -> Result<()> {
+    fn deliver(&self, Answer { outcome, .. }: &Answer) -> Result<()> {
         if let Some(path) = &self.bins_output {
             let problem = outcome.plan().placement.problem();
             write_to(Some(path), |out| {

@@ -36,7 +36,7 @@ pub(crate) fn quoted(text: &str) -> String {
 }
 
 /// Quotes the first few names and counts the rest.
-pub(crate) fn listed<S: AsRef<str>>(names: impl IntoIterator<Item = S>) -> String {
+pub fn listed<S: AsRef<str>>(names: impl IntoIterator<Item = S>) -> String {
     let mut names = names.into_iter();
     let shown: Vec<_> = names.by_ref().take(8).map(|name| quoted(name.as_ref())).collect();
     let rest = Some(names.count()).filter(|&more| more > 0);

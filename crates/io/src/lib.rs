@@ -7,6 +7,8 @@
 mod amounts;
 mod bins;
 mod cell;
+#[doc(hidden)]
+pub mod cluster;
 mod context;
 mod demand;
 mod error;
@@ -26,6 +28,8 @@ pub use cell::name::terminal_safe;
 pub use cell::number::parse_share;
 pub use cell::time::{slot_text, step_text};
 use context::Context;
+#[doc(hidden)]
+pub use error::listed as quoted_list;
 pub use error::{Error, Result};
 pub use options::{DateOrder, Decimal, Layout, Options, TimeUnit};
 pub use reader::Reader;

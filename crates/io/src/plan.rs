@@ -20,6 +20,17 @@ fn bin_column(table: &Table) -> Result<usize> {
     })
 }
 
+/// The columns that name the service, and the one that names its bin.
+pub(crate) fn columns(table: &Table) -> Result<(Vec<usize>, usize)> {
+    let bin = bin_column(table)?;
+    let service = table.service_columns(&[bin]);
+    let service =
+        service.ok_or_else(|| table.lacks("of service names", "add the header service,bin"))?;
+    table.require_single(bin)?;
+    table.require_single(service[0])?;
+    Ok((service, bin))
+}
+
 /// `dropped` lists the services that were left out of the demand.
 pub(crate) fn read(
     context: &Context,
@@ -28,12 +39,7 @@ pub(crate) fn read(
     dropped: &HashSet<&str>,
 ) -> Result<Vec<Option<usize>>> {
     let mut table = source::open(context, argument, Purpose::Plan)?;
-    let bin = bin_column(&table)?;
-    let service = table.service_columns(&[bin]);
-    let service =
-        service.ok_or_else(|| table.lacks("of service names", "add the header service,bin"))?;
-    table.require_single(bin)?;
-    table.require_single(service[0])?;
+    let (service, bin) = columns(&table)?;
     let services: HashMap<_, _> =
         problem.demand().services().iter().map(String::as_str).zip(0..).collect();
     let bins: HashMap<_, _> = problem.bins().iter().map(|bin| &*bin.name).zip(0..).collect();

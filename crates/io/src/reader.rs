@@ -1,8 +1,9 @@
 //! The one entry point for reading.
 
 use foldhash::HashSet;
-use stochpack_core::{Bin, Demand, Problem, Rule};
+use stochpack_core::{Bin, BinType, Demand, Problem, Rule};
 
+use crate::bins::types::{Offer, TypeColumns};
 use crate::error::{invalid, quoted};
 use crate::{Context, Frame, Options, Result, Understanding};
 
@@ -63,7 +64,20 @@ impl Reader {
         crate::bins::read(&self.context, argument, demand)
     }
 
-    /// Reads rules. With `bins`, the names under `pin` and `allow` are checked too.
+    /// Reads the types of bin that can be bought: `type,capacity,price`, or a column for each
+    /// resource. `max_count` and the optional columns of bins may follow.
+    pub fn types(&mut self, argument: &str, demand: &Demand) -> Result<Vec<BinType>> {
+        let offers = self.offers(argument, &TypeColumns::of(demand))?;
+        Ok(offers.into_iter().map(|offer| offer.kind).collect())
+    }
+
+    /// Reads a table of types whose columns a platform chooses.
+    #[doc(hidden)]
+    pub fn offers(&mut self, argument: &str, columns: &TypeColumns) -> Result<Vec<Offer>> {
+        crate::bins::types::read(&self.context, argument, columns)
+    }
+
+    /// Reads rules. With `bins`, the names under `pin`, `allow` and `prefer` are checked too.
     pub fn rules(
         &mut self,
         argument: &str,

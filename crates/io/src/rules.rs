@@ -1,5 +1,7 @@
 //! Reads a table of rules, one row for each service.
 
+use std::path::Path;
+
 use foldhash::{HashMap, HashSet};
 use stochpack_core::{Bin, Demand, Rule};
 
@@ -9,18 +11,32 @@ use crate::error::{listed, quoted};
 use crate::source::{self, Purpose};
 use crate::table::row::Row;
 use crate::table::{Table, words};
-use crate::{Context, Result};
+use crate::{Context, Result, limits};
 
 const SIZE: &[&str] = &["size", "declaredsize", "declared"];
+const KNOWN: &str = "pin, allow, together, apart, spread, prefer, prefer_apart, prefer_together, \
+                     move_cost, and a size under each resource's name";
+
+/// A kind of group: the keys of its column, and its place in a rule.
+type Group = (&'static [&'static str], fn(&mut Rule) -> &mut Vec<String>);
+const GROUPS: [Group; 5] = [
+    (&["together", "affinity"], |rule| &mut rule.together),
+    (&["apart", "antiaffinity"], |rule| &mut rule.apart),
+    (&["spread"], |rule| &mut rule.spread),
+    (&["preferapart"], |rule| &mut rule.prefer_apart),
+    (&["prefertogether"], |rule| &mut rule.prefer_together),
+];
 
 struct Columns {
     service: Vec<usize>,
     pin: Option<usize>,
     allow: Option<usize>,
-    /// `together`, `apart` and `spread`.
-    groups: [Option<usize>; 3],
+    prefer: Option<usize>,
+    /// One for each of [`GROUPS`].
+    groups: [Option<usize>; 5],
     move_cost: Option<usize>,
     size: Vec<Option<usize>>,
+    reason: Option<usize>,
 }
 
 fn columns(table: &mut Table, demand: &Demand) -> Result<Columns> {
@@ -29,18 +45,32 @@ fn columns(table: &mut Table, demand: &Demand) -> Result<Columns> {
         .ok_or_else(|| table.lacks("of service names", "add a header such as service,pin,apart"))?;
     let pin = table.find(&["pin", "pinned", "pinto", "pinnedto"]);
     let allow = table.find(&["allow", "allowed"]);
-    let groups = [&["together", "affinity"][..], &["apart", "antiaffinity"], &["spread"]]
-        .map(|keys| table.find(keys));
+    let prefer = table.find(&["prefer", "preferred"]);
+    let groups = GROUPS.map(|(keys, _)| table.find(keys));
     let move_cost = table.find(&["movecost", "migrationcost"]);
+    let reason = table.find(&["reason", "reasons"]);
     let mut size = per_resource(table, demand, SIZE, &service)?;
     for (resource, column) in size.iter_mut().enumerate() {
         *column = column.or(bare_column(table, demand, resource)?);
     }
     let numeric: Vec<_> = size.iter().chain([&move_cost]).flatten().copied().collect();
-    let used = [pin, allow].into_iter().chain(groups).flatten();
-    let used: Vec<_> = used.chain(numeric.clone()).chain(service.clone()).collect();
-    used.iter().try_for_each(|&column| table.require_single(column))?;
-    // A rule under a misspelt name would otherwise be broken in silence.
+    let rules = [pin, allow, prefer].into_iter().chain(groups).flatten().chain(numeric.clone());
+    let rules: Vec<_> = rules.collect();
+    rules.iter().chain(&service).try_for_each(|&column| table.require_single(column))?;
+    let used = [&rules[..], &service, reason.as_slice()].concat();
+    check_unknown(table, &used, !rules.is_empty())?;
+    let mut units = table.context.units.borrow().clone();
+    for (column, resource) in size.iter().zip(demand.resources()) {
+        if let Some(column) = *column {
+            units.of_column(table, column, resource, table.unit(column))?;
+        }
+    }
+    table.expect_numbers(numeric);
+    Ok(Columns { service, pin, allow, prefer, groups, move_cost, size, reason })
+}
+
+/// A rule under a misspelt name would otherwise be broken in silence.
+fn check_unknown(table: &Table, used: &[usize], has_rules: bool) -> Result<()> {
     let is_unknown = |column: &usize| {
         let all = words::words(&table.columns[*column]);
         let resource = words::resource_key(words::without(&all, SIZE).unwrap_or(&all));
@@ -50,24 +80,43 @@ fn columns(table: &mut Table, demand: &Demand) -> Result<Columns> {
         !used.contains(column) && !is_harmless
     };
     let unknown: Vec<_> = table.usable.iter().copied().filter(is_unknown).collect();
-    let known =
-        "pin, allow, together, apart, spread, move_cost, and a size under each resource's name";
-    if used.len() == service.len() && !unknown.is_empty() {
-        return Err(table.lacks("of rules", &format!("the rules are {known}")));
-    } else if !unknown.is_empty() {
-        let unknown = table.column_names(&unknown);
-        table
-            .context
-            .warn(format!("{}: not read as rules: {unknown}; the rules are {known}", table.name));
+    if unknown.is_empty() {
+        return Ok(());
     }
-    let mut units = table.context.units.borrow().clone();
-    for (column, resource) in size.iter().zip(demand.resources()) {
-        if let Some(column) = *column {
-            units.of_column(table, column, resource, table.unit(column))?;
+    if !has_rules {
+        return Err(table.lacks("of rules", &format!("the rules are {KNOWN}")));
+    }
+    let (name, unknown) = (&table.name, table.column_names(&unknown));
+    table.context.warn(format!("{name}: not read as rules: {unknown}; the rules are {KNOWN}"));
+    Ok(())
+}
+
+/// A demand that only names resources, for reading amounts before the real one is known.
+pub(crate) fn placeholder(resources: &[String]) -> Result<Demand> {
+    let idle = |name: &String| Demand::summary(name, vec![String::new()], vec![0.0], vec![0.0]);
+    let none = || crate::error::invalid!("there is no resource; name at least one");
+    let (first, rest) = resources.split_first().ok_or_else(none)?;
+    Ok(rest.iter().try_fold(idle(first)?, |all, name| all.join(idle(name)?))?)
+}
+
+/// Every row as it stands, with its reason. Only the resources of `demand` count.
+pub(crate) fn read_all(
+    context: &Context,
+    path: &Path,
+    demand: &Demand,
+) -> Result<Vec<(Rule, String)>> {
+    let mut table = source::open_path(context, path, None, Purpose::Rules)?;
+    let columns = columns(&mut table, demand)?;
+    let (mut rules, mut lines, mut row) = (Vec::new(), HashMap::default(), Row::default());
+    while table.next(&mut row)? {
+        let rule = rule(&mut table, &row, &columns)?;
+        if let Some(first) = lines.insert(rule.service.clone(), row.line) {
+            return Err(table.repeated(row.line, columns.service[0], &rule.service, first));
         }
+        let reason = columns.reason.map(|column| row.get(column).name(true));
+        rules.push((rule, reason.unwrap_or_default()));
     }
-    table.expect_numbers(numeric);
-    Ok(Columns { service, pin, allow, groups, move_cost, size })
+    Ok(rules)
 }
 
 /// `dropped` lists the services that were left out of the demand.
@@ -83,13 +132,14 @@ pub(crate) fn read(
     let services: HashSet<_> = demand.services().iter().collect();
     let places = bins.map(|bins| Places {
         all: bins,
-        bins: bins.iter().map(|bin| &*bin.name).collect(),
-        zones: bins.iter().filter_map(|bin| bin.zone.as_deref()).collect(),
+        bins: bins.iter().map(|bin| &bin.name).collect(),
+        shared: bins.iter().flat_map(|bin| bin.zone.iter().chain(&bin.labels)).collect(),
     });
     let (mut rules, mut skipped) = (Vec::new(), Vec::new());
     let (mut lines, mut row) = (HashMap::default(), Row::default());
     while table.next(&mut row)? {
-        let rule = rule(&mut table, &row, &columns, places.as_ref())?;
+        let rule = rule(&mut table, &row, &columns)?;
+        places.iter().try_for_each(|places| places.check(&rule, &table, &row, &columns))?;
         if let Some(first) = lines.insert(rule.service.clone(), row.line) {
             return Err(table.repeated(row.line, columns.service[0], &rule.service, first));
         }
@@ -119,14 +169,13 @@ pub(crate) fn read(
             listed(skipped)
         ));
     }
-    let groups =
-        rules.iter().flat_map(|rule| rule.together.iter().chain(&rule.apart).chain(&rule.spread));
-    words::lookalikes("groups", groups).into_iter().for_each(|text| context.warn(text));
-    let kinds: [fn(&Rule) -> &[String]; 3] =
-        [|rule| &rule.together, |rule| &rule.apart, |rule| &rule.spread];
-    for (column, groups_of) in columns.groups.into_iter().zip(kinds) {
+    let groups = GROUPS
+        .map(|(_, of)| rules.iter_mut().flat_map(|rule| of(rule).clone()).collect::<Vec<_>>());
+    let lookalikes = words::lookalikes("groups", groups.iter().flatten());
+    lookalikes.into_iter().for_each(|text| context.warn(text));
+    for (column, names) in columns.groups.into_iter().zip(&groups) {
         if let Some(column) = column {
-            warn_of_groups(&table, column, rules.iter().flat_map(groups_of), &services);
+            warn_of_groups(&table, column, names.iter(), &services);
         }
     }
     Ok(rules)
@@ -172,57 +221,75 @@ fn warn_of_groups<'a>(
 
 struct Places<'a> {
     all: &'a [Bin],
-    bins: HashSet<&'a str>,
-    zones: HashSet<&'a str>,
+    bins: HashSet<&'a String>,
+    /// The zones and the labels.
+    shared: HashSet<&'a String>,
 }
 
-fn rule(table: &mut Table, row: &Row, columns: &Columns, places: Option<&Places>) -> Result<Rule> {
-    let mut rule = Rule::new(table.name(row, &columns.service)?);
-    let label = |column: Option<usize>| column.map_or(Ok(None), |column| table.label(row, column));
-    let list = |column| -> Result<Vec<String>> {
-        let names = label(column)?.unwrap_or_default();
-        let names: indexmap::IndexSet<_> =
-            names.split('|').map(tidy).filter(|name| !name.is_empty()).collect();
-        Ok(names.into_iter().map(Into::into).collect())
-    };
-    rule.pin = label(columns.pin)?;
-    rule.allow = list(columns.allow)?;
-    for &column in columns.groups.iter().flatten() {
-        let text = row.get(column).text();
-        if ["false", "no"].iter().any(|word| word.eq_ignore_ascii_case(text.trim())) {
-            let fault = format!(
-                "{} would be the name of a group; leave the cell empty for no rule, and give the \
-                 members of a group one name, such as shop",
-                quoted(&text)
-            );
+impl Places<'_> {
+    /// Fails if the rule names a place that is not there.
+    fn check(&self, rule: &Rule, table: &Table, row: &Row, columns: &Columns) -> Result<()> {
+        let known = || listed(self.all.iter().map(|bin| &bin.name));
+        let unknown_pin = rule.pin.as_ref().filter(|pin| !self.bins.contains(pin));
+        if let Some((pin, column)) = unknown_pin.zip(columns.pin) {
+            let fault = format!("there is no bin {}; the bins are {}", quoted(pin), known());
             return Err(table.error(row, column, fault));
         }
+        let is_unknown = |name: &&String| !self.bins.contains(name) && !self.shared.contains(name);
+        for (names, column) in [(&rule.allow, columns.allow), (&rule.prefer, columns.prefer)] {
+            if let Some((name, column)) = names.iter().find(is_unknown).zip(column) {
+                let fault = format!(
+                    "there is no bin or zone {}, nor such a label; separate names by |, and \
+                     choose from the zones, the labels or {}",
+                    quoted(name),
+                    known()
+                );
+                return Err(table.error(row, column, fault));
+            }
+        }
+        Ok(())
     }
-    let [together, apart, spread] = columns.groups.map(list);
-    (rule.together, rule.apart, rule.spread) = (together?, apart?, spread?);
-    if let Some(places) = places {
-        let known = || listed(places.all.iter().map(|bin| &bin.name));
-        if let (Some(pin), Some(column)) =
-            (rule.pin.as_deref().filter(|pin| !places.bins.contains(pin)), columns.pin)
-        {
-            return Err(table.error(
-                row,
-                column,
-                format!("there is no bin {}; the bins are {}", quoted(pin), known()),
-            ));
-        }
-        let unknown = rule
-            .allow
-            .iter()
-            .find(|name| !places.bins.contains(&***name) && !places.zones.contains(&***name));
-        if let (Some(name), Some(column)) = (unknown, columns.allow) {
-            let fault = format!(
-                "there is no bin or zone {}; separate names by |, and choose from the zones or {}",
-                quoted(name),
-                known()
-            );
-            return Err(table.error(row, column, fault));
-        }
+}
+
+/// The names in a cell, separated by `|`. The limit on length is for each, not for the cell.
+pub(crate) fn list(table: &Table, row: &Row, column: Option<usize>) -> Result<Vec<String>> {
+    let Some(column) = column.filter(|&column| !row.get(column).is_empty()) else {
+        return Ok(Vec::new());
+    };
+    let text = row.get(column).text();
+    let has_only_short_names = || text.split('|').all(|name| name.len() <= limits::NAME_BYTES);
+    let names = if text.len() > limits::NAME_BYTES && has_only_short_names() {
+        row.get(column).name(true)
+    } else {
+        table.label(row, column)?.unwrap_or_default()
+    };
+    let names: indexmap::IndexSet<_> =
+        names.split('|').map(tidy).filter(|name| !name.is_empty()).collect();
+    Ok(names.into_iter().map(Into::into).collect())
+}
+
+/// `false` would otherwise be the name of a group.
+fn groups(table: &Table, row: &Row, column: Option<usize>) -> Result<Vec<String>> {
+    let Some(column) = column else { return Ok(Vec::new()) };
+    let text = row.get(column).text();
+    if ["false", "no"].iter().any(|word| word.eq_ignore_ascii_case(text.trim())) {
+        let fault = format!(
+            "{} would be the name of a group; leave the cell empty for no rule, and give the \
+             members of a group one name, such as shop",
+            quoted(&text)
+        );
+        return Err(table.error(row, column, fault));
+    }
+    list(table, row, Some(column))
+}
+
+fn rule(table: &mut Table, row: &Row, columns: &Columns) -> Result<Rule> {
+    let mut rule = Rule::new(table.name(row, &columns.service)?);
+    rule.pin = columns.pin.map_or(Ok(None), |column| table.label(row, column))?;
+    rule.allow = list(table, row, columns.allow)?;
+    rule.prefer = list(table, row, columns.prefer)?;
+    for ((_, of), column) in GROUPS.into_iter().zip(columns.groups) {
+        *of(&mut rule) = groups(table, row, column)?;
     }
     let mut amount = |column: Option<usize>| -> Result<Option<f64>> {
         Ok(column

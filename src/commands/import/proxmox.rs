@@ -53,7 +53,7 @@ pub fn run(args: &Args) -> Result<(), Failure> {
         } else {
             args.output.clone()
         };
-        shell_word(&format!("{prefix}{}", folder.join(name).display()))
+        format!("{prefix}{}", shell_word(&folder.join(name).to_string_lossy()))
     };
     write_to(None, |out| {
         let (guests, nodes) = (cluster.guest_count(), cluster.node_count());
@@ -94,8 +94,6 @@ fn cluster(args: &Args) -> Result<Cluster, Failure> {
 
 /// The text as one word of a shell command, quoted only if it has to be.
 fn shell_word(text: &str) -> String {
-    if text.chars().all(|c| c.is_ascii_alphanumeric() || "=/._-".contains(c)) {
-        return text.to_string();
-    }
-    format!("'{}'", terminal_safe(text).replace('\'', r"'\''"))
+    let text = terminal_safe(text);
+    shlex::try_quote(&text).map_or_else(|_| text.to_string(), Into::into)
 }

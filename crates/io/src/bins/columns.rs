@@ -13,6 +13,8 @@ const RESERVE: &[&str] = &["reserve", "reserved", "reservation"];
 const LEAST: &[&str] = &["mincapacity", "minimumcapacity", "min", "minimum"];
 const ZONE: &[&str] = &["zone", "availabilityzone", "az", "failuredomain", "faultdomain", "rack"];
 const MAX_SERVICES: &[&str] = &["maxservices", "maxvms", "maxpods", "maxguests"];
+const CORDONED: &[&str] = &["cordoned", "cordon", "unschedulable"];
+const LABELS: &[&str] = &["labels"];
 
 /// For each resource, the column whose name is one of the keys and that resource's name.
 pub(crate) fn per_resource(
@@ -68,43 +70,73 @@ pub(super) struct Columns {
     pub(super) unit: Option<usize>,
     pub(super) zone: Option<usize>,
     pub(super) max_services: Option<usize>,
+    pub(super) cordoned: Option<usize>,
+    pub(super) labels: Option<usize>,
 }
 
-pub(super) fn find(table: &mut Table, demand: &Demand) -> Result<Columns> {
-    let (zone, max_services) = (table.find(ZONE), table.find(MAX_SERVICES));
-    let is_names = |&column: &usize| {
-        Some(column) != zone
-            && !REMARKS.contains(&&*table.keys[column])
-            && table.content(column) == Content::Text
-    };
-    let name = match &table.context.options.bin_column {
-        Some(name) if table.named(name).is_some() || table.find(BIN).is_none() => {
-            table.flagged("--bin-column", name)?
-        }
-        _ => table
-            .find(&[&BIN[..1], &["name"], BIN, &["id"]].concat())
-            .or_else(|| {
-                table
-                    .usable
-                    .iter()
-                    .copied()
-                    .find(is_names)
-                    .filter(|_| !table.header_row.cells().any(|c| c.is_number()))
-            })
-            .ok_or_else(|| {
-                table.lacks(
-                    "of bin names",
-                    "add a header such as bin,capacity, or pass --bin-column",
-                )
-            })?,
-    };
+/// The columns that a table of types has beyond those of bins.
+#[derive(Default)]
+pub(super) struct Extra {
+    pub(super) name: Option<usize>,
+    pub(super) numbers: Vec<usize>,
+}
+
+pub(super) fn find(table: &mut Table, demand: &Demand, extra: &Extra) -> Result<Columns> {
+    let optional = [ZONE, MAX_SERVICES, CORDONED, LABELS].map(|keys| table.find(keys));
+    let mut used: Vec<_> = optional.iter().flatten().chain(&extra.numbers).copied().collect();
+    let name = extra.name.map_or_else(|| name_column(table, &used), Ok)?;
     table.require_single(name)?;
-    let mut used: Vec<_> = [Some(name), zone, max_services].into_iter().flatten().collect();
+    used.push(name);
     let reserve = per_resource(table, demand, RESERVE, &used)?;
     let least = per_resource(table, demand, LEAST, &used)?;
     used.extend(reserve.iter().chain(&least).flatten());
     let capacity = capacity_columns(table, demand, &used)?;
     used.extend(&capacity);
+    require_no_stray_part(table, demand, &used)?;
+    warn_of_unused(table, demand, &used);
+    let parts = reserve.iter().chain(&least).flatten();
+    table.expect_numbers(capacity.iter().chain(parts).chain(&extra.numbers).copied());
+    let parts = [&reserve, &least].into_iter().flat_map(|parts| parts.iter().zip(&capacity));
+    let shares = parts
+        .filter_map(|(part, &whole)| part.filter(|_| !table.is_headed_percent(whole)))
+        .filter(|&part| table.is_headed_percent(part))
+        .collect();
+    let unit = table.unit_column().filter(|_| capacity.len() == 1);
+    let [zone, max_services, cordoned, labels] = optional;
+    Ok(Columns {
+        name,
+        capacity,
+        reserve,
+        least,
+        shares,
+        unit,
+        zone,
+        max_services,
+        cordoned,
+        labels,
+    })
+}
+
+fn name_column(table: &Table, used: &[usize]) -> Result<usize> {
+    let flag = table.context.options.bin_column.as_ref();
+    if let Some(name) = flag.filter(|name| table.named(name).is_some() || table.find(BIN).is_none())
+    {
+        return table.flagged("--bin-column", name);
+    }
+    let is_names = |&column: &usize| {
+        !used.contains(&column)
+            && !REMARKS.contains(&&*table.keys[column])
+            && table.content(column) == Content::Text
+    };
+    let has_header = !table.header_row.cells().any(|cell| cell.is_number());
+    let first_text = || table.usable.iter().copied().find(is_names).filter(|_| has_header);
+    table.find(&[&BIN[..1], &["name"], BIN, &["id"]].concat()).or_else(first_text).ok_or_else(
+        || table.lacks("of bin names", "add a header such as bin,capacity, or pass --bin-column"),
+    )
+}
+
+/// A reserve or a least capacity that belongs to no resource would be ignored in silence.
+fn require_no_stray_part(table: &Table, demand: &Demand, used: &[usize]) -> Result<()> {
     for &column in table.usable.iter().filter(|column| !used.contains(column)) {
         let all = words::words(&table.columns[column]);
         let rest = words::without(&all, RESERVE).or_else(|| words::without(&all, LEAST));
@@ -114,15 +146,7 @@ pub(super) fn find(table: &mut Table, demand: &Demand) -> Result<Columns> {
             return Err(table.header_error(column, fault));
         }
     }
-    warn_of_unused(table, demand, &used);
-    table.expect_numbers(capacity.iter().chain(reserve.iter().chain(&least).flatten()).copied());
-    let parts = [&reserve, &least].into_iter().flat_map(|parts| parts.iter().zip(&capacity));
-    let shares = parts
-        .filter_map(|(part, &whole)| part.filter(|_| !table.is_headed_percent(whole)))
-        .filter(|&part| table.is_headed_percent(part))
-        .collect();
-    let unit = table.unit_column().filter(|_| capacity.len() == 1);
-    Ok(Columns { name, capacity, reserve, least, shares, unit, zone, max_services })
+    Ok(())
 }
 
 /// One table of bins may serve demand for CPU alone, so the columns of a resource that the demand
@@ -169,7 +193,7 @@ fn guess_capacity(
     if let Some(column) = keyed.filter(says_capacity).or(proxmox) {
         return Ok(Some(column));
     }
-    let best = bare_column(table, demand, resource)?;
+    let best = bare_column(table, demand, resource)?.filter(|column| !used.contains(column));
     let is_rival = |&column: &usize| {
         let is_named = resource_named(demand, &table.columns[column]) == Some(resource)
             && !is_usage(table, column);

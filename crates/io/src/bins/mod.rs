@@ -1,17 +1,19 @@
 //! Reads bins from a table, or from a shorthand such as `8x64`.
 
 pub(crate) mod columns;
+pub(crate) mod types;
 
 use foldhash::HashMap;
 use stochpack_core::{Bin, Demand};
 
-use self::columns::Columns;
+use self::columns::{Columns, Extra};
 use crate::demand::UNNAMED;
 use crate::error::{invalid, quoted};
 use crate::source::{self, Purpose};
 use crate::table::row::Row;
+use crate::table::units::Units;
 use crate::table::{Table, total, words};
-use crate::{Context, Result, amounts, limits};
+use crate::{Context, Result, amounts, limits, rules};
 
 pub(crate) fn read(context: &Context, argument: &str, demand: &Demand) -> Result<Vec<Bin>> {
     let shorthand = argument.split_once(['x', 'X', '×']).filter(|(count, rest)| {
@@ -94,16 +96,9 @@ fn warn_of_percent(context: &Context, argument: &str, bins: &[Bin], demand: &Dem
 
 /// The bins, and whether a capacity is written in percent.
 fn from_table(table: &mut Table, demand: &Demand) -> Result<(Vec<Bin>, bool)> {
-    let columns = columns::find(table, demand)?;
+    let columns = columns::find(table, demand, &Extra::default())?;
     let in_percent = columns.capacity.iter().any(|&column| table.is_percent(column));
-    let mut units = table.context.units.borrow().clone();
-    for (resource, name) in demand.resources().iter().enumerate() {
-        let parts = [columns.reserve[resource], columns.least[resource]].into_iter().flatten();
-        let parts = parts.filter(|&part| !table.is_percent(part));
-        for column in std::iter::once(columns.capacity[resource]).chain(parts) {
-            units.of_column(table, column, name, table.unit(column))?;
-        }
-    }
+    let mut units = check_units(table, &columns, demand)?;
     table.require_rows("bins")?;
     let (mut bins, mut lines, mut row) = (Vec::new(), HashMap::default(), Row::default());
     while table.next(&mut row)? {
@@ -120,6 +115,19 @@ fn from_table(table: &mut Table, demand: &Demand) -> Result<(Vec<Bin>, bool)> {
     let names: Vec<_> = bins.iter().map(|bin| bin.name.clone()).collect();
     total::remove(&mut bins, &total::rows_left_out(table, &names, &capacities));
     Ok((bins, in_percent))
+}
+
+/// Fails if a column states another unit than its resource has. Gives the units known after that.
+fn check_units(table: &Table, columns: &Columns, demand: &Demand) -> Result<Units> {
+    let mut units = table.context.units.borrow().clone();
+    for (resource, name) in demand.resources().iter().enumerate() {
+        let parts = [columns.reserve[resource], columns.least[resource]].into_iter().flatten();
+        let parts = parts.filter(|&part| !table.is_percent(part));
+        for column in std::iter::once(columns.capacity[resource]).chain(parts) {
+            units.of_column(table, column, name, table.unit(column))?;
+        }
+    }
+    Ok(units)
 }
 
 fn bin(table: &mut Table, row: &Row, columns: &Columns) -> Result<Bin> {
@@ -162,12 +170,31 @@ fn bin(table: &mut Table, row: &Row, columns: &Columns) -> Result<Bin> {
     if let Some(column) = columns.zone {
         bin.zone = table.label(row, column)?;
     }
-    if let Some(column) = columns.max_services {
-        let most = table.amount(row, column)?;
-        if most.fract() > 0.0 {
-            return Err(table.error(row, column, "this must be a whole number; correct it"));
-        }
-        bin.max_services = (!most.is_nan()).then_some(most as usize);
-    }
+    bin.max_services = count(table, row, columns.max_services)?;
+    bin.cordoned = columns.cordoned.map_or(Ok(false), |column| yes_or_no(table, row, column))?;
+    bin.labels = rules::list(table, row, columns.labels)?;
     Ok(bin)
+}
+
+fn count(table: &mut Table, row: &Row, column: Option<usize>) -> Result<Option<usize>> {
+    let Some(column) = column else { return Ok(None) };
+    let count = table.amount(row, column)?;
+    if count.fract() > 0.0 {
+        return Err(table.error(row, column, "this must be a whole number; correct it"));
+    }
+    Ok((!count.is_nan()).then_some(count as usize))
+}
+
+/// Spreadsheets write true and false in the user's language.
+fn yes_or_no(table: &Table, row: &Row, column: usize) -> Result<bool> {
+    let cell = row.get(column);
+    match &*cell.text().trim().to_lowercase() {
+        "true" | "yes" | "y" | "1" | "1.0" | "x" | "wahr" | "vrai" | "verdadero" => Ok(true),
+        "false" | "no" | "n" | "0" | "0.0" | "falsch" | "faux" | "falso" => Ok(false),
+        _ if cell.is_missing() => Ok(false),
+        other => {
+            let fault = format!("{} is neither true nor false; correct it", quoted(other));
+            Err(table.error(row, column, fault))
+        }
+    }
 }

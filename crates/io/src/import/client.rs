@@ -14,6 +14,9 @@ use crate::{Error, Result, limits};
 
 const FIRST_WAIT: Duration = Duration::from_millis(500);
 const LONGEST_WAIT: Duration = Duration::from_secs(60);
+const GATEWAY_TIMEOUT: u16 = 504;
+/// How many characters of a server's reason are shown from its start, and from its end.
+const REASON_ENDS: usize = 250;
 const REDIRECTS: usize = 5;
 /// Proxies refuse long URLs, so a longer query is sent as a form.
 const LONGEST_QUERY: usize = 4000;
@@ -57,13 +60,60 @@ pub(super) struct Client<'a> {
 pub(super) struct Reply {
     pub(super) status: u16,
     pub(super) body: String,
+    /// The `NAME=VALUE` of each cookie that it sets.
+    #[allow(dead_code)]
+    pub(super) cookies: Vec<String>,
     retry_after: Option<Duration>,
 }
 
-/// Why a request brought no reply, and whether trying again may help.
+/// One request. It is a GET unless it has a body, or a form too long for a URL.
+#[derive(Default)]
+pub(super) struct Request<'a> {
+    /// The start of the path, which users may have put in the URL already.
+    pub(super) api: &'a str,
+    pub(super) path: &'a str,
+    pub(super) form: &'a [(&'a str, &'a str)],
+    /// Sent beside the server's own. A body needs its `content-type` here.
+    pub(super) headers: &'a [(&'a str, &'a str)],
+    pub(super) body: Option<&'a str>,
+    /// Whether the caller would rather ask for less than ask again when the server is slow. A
+    /// timeout then comes back at once, as a reply that [`Reply::is_timeout`].
+    pub(super) can_shrink: bool,
+}
+
+/// Why a request brought no reply.
 struct Fault {
     text: String,
-    may_pass: bool,
+    kind: FaultKind,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum FaultKind {
+    Lasting,
+    /// Trying again may help.
+    Passing,
+    Timeout,
+}
+
+impl Reply {
+    /// Whether a proxy, or Prometheus, gave up waiting for the answer.
+    pub(super) fn is_timeout(&self) -> bool {
+        self.status == GATEWAY_TIMEOUT || self.status == 503 && self.body.contains("timed out")
+    }
+
+    /// Proxmox passes on 595 to 597 when one node cannot reach another.
+    fn may_pass(&self) -> bool {
+        matches!(self.status, 408 | 429 | 502..=504 | 595..=597)
+    }
+
+    fn timeout() -> Self {
+        Self {
+            status: GATEWAY_TIMEOUT,
+            body: String::new(),
+            cookies: Vec::new(),
+            retry_after: None,
+        }
+    }
 }
 
 pub(super) fn escaped(text: &str) -> String {
@@ -71,8 +121,7 @@ pub(super) fn escaped(text: &str) -> String {
 }
 
 impl Client<'_> {
-    /// Makes a request, again if need be, and gives the last reply whatever its status. `api` is
-    /// the start of the path, which users may have put in the URL already.
+    /// A GET of `api` and `path`, as in [`Self::send`].
     pub(super) fn request(
         &self,
         api: &str,
@@ -80,22 +129,24 @@ impl Client<'_> {
         form: &[(&str, &str)],
         events: &mut dyn FnMut(Event),
     ) -> Result<Reply> {
-        let Server { origin, prefix, retries, .. } = self.server;
-        let prefix = prefix.split_once(api).map_or(&**prefix, |(before, _)| before);
-        let url = format!("{origin}{prefix}{api}{path}");
-        let form: Vec<_> =
-            form.iter().map(|(key, value)| format!("{key}={}", escaped(value))).collect();
+        self.send(&Request { api, path, form, ..Request::default() }, events)
+    }
+
+    /// Makes a request, again if need be, and gives the last reply whatever its status.
+    pub(super) fn send(&self, request: &Request, events: &mut dyn FnMut(Event)) -> Result<Reply> {
+        let Server { origin, retries, .. } = self.server;
         let mut tries = 0;
         loop {
-            let outcome = self.follow(&url, &form.join("&"));
-            let (reason, asked) = match outcome {
-                Ok(reply)
-                    if tries == *retries || !matches!(reply.status, 408 | 429 | 502..=504) =>
-                {
-                    return Ok(reply);
-                }
+            let (reason, asked) = match self.follow(request) {
+                Ok(reply) if request.can_shrink && reply.is_timeout() => return Ok(reply),
+                Ok(reply) if tries == *retries || !reply.may_pass() => return Ok(reply),
                 Ok(reply) => (format!("HTTP {}", reply.status), reply.retry_after),
-                Err(fault) if fault.may_pass && tries < *retries => (fault.text, None),
+                Err(fault) if request.can_shrink && fault.kind == FaultKind::Timeout => {
+                    return Ok(Reply::timeout());
+                }
+                Err(fault) if fault.kind != FaultKind::Lasting && tries < *retries => {
+                    (fault.text, None)
+                }
                 Err(fault) => {
                     return Err(Error::System(self.scrub(&format!("{origin}: {}", fault.text))));
                 }
@@ -111,14 +162,22 @@ impl Client<'_> {
         }
     }
 
-    fn follow(&self, url: &str, form: &str) -> std::result::Result<Reply, Fault> {
-        let lasting = |text: String| Fault { text, may_pass: false };
-        let as_form = form.len() > LONGEST_QUERY;
-        let mut url =
-            if as_form || form.is_empty() { url.to_string() } else { format!("{url}?{form}") };
+    fn follow(&self, request: &Request) -> std::result::Result<Reply, Fault> {
+        let lasting = |text: String| Fault { text, kind: FaultKind::Lasting };
+        let (Server { origin, prefix, .. }, Request { api, path, .. }) = (self.server, request);
+        let prefix = prefix.split_once(api).map_or(&**prefix, |(before, _)| before);
+        let mut url = format!("{origin}{prefix}{api}{path}");
+        let pair = |(key, value): &(&str, &str)| format!("{key}={}", escaped(value));
+        let form = request.form.iter().map(pair).collect::<Vec<_>>().join("&");
+        let (mut headers, mut body) = (request.headers.to_vec(), request.body);
+        if form.len() > LONGEST_QUERY {
+            headers.push(("content-type", "application/x-www-form-urlencoded"));
+            body = Some(&form);
+        } else if !form.is_empty() {
+            url = format!("{url}?{form}");
+        }
         for _ in 0..=REDIRECTS {
-            let response =
-                self.send(&url, as_form.then_some(form)).map_err(|error| self.fault(error))?;
+            let response = self.run(&url, &headers, body).map_err(|error| self.fault(error))?;
             let location = response.headers().get("location").and_then(|value| value.to_str().ok());
             let Some(location) = location.filter(|_| response.status().is_redirection()) else {
                 return self.receive(response);
@@ -137,22 +196,21 @@ impl Client<'_> {
         Err(lasting(format!("it redirects more than {REDIRECTS} times; check the URL")))
     }
 
-    fn send(
+    fn run(
         &self,
         url: &str,
-        form: Option<&str>,
+        headers: &[(&str, &str)],
+        body: Option<&str>,
     ) -> std::result::Result<Response<Body>, ureq::Error> {
         let mut request = ureq::http::Request::builder().uri(url);
         for (name, value) in &self.server.headers {
             request = request.header(name, value);
         }
-        match form {
-            Some(form) => self.agent.run(
-                request
-                    .method("POST")
-                    .header("content-type", "application/x-www-form-urlencoded")
-                    .body(form)?,
-            ),
+        for &(name, value) in headers {
+            request = request.header(name, value);
+        }
+        match body {
+            Some(body) => self.agent.run(request.method("POST").body(body)?),
             None => self.agent.run(request.body(())?),
         }
     }
@@ -163,6 +221,9 @@ impl Client<'_> {
             .headers()
             .get("retry-after")
             .and_then(|value| value.to_str().ok()?.parse().ok());
+        let cookies = response.headers().get_all("set-cookie").iter();
+        let cookies = cookies.filter_map(|cookie| cookie.to_str().ok()?.split(';').next());
+        let cookies = cookies.map(String::from).collect();
         let mut bytes = Vec::new();
         let read = response
             .into_body()
@@ -172,7 +233,7 @@ impl Client<'_> {
         if read.map_err(|error| self.fault(error.into()))? as u64 > limits::DOCUMENT_BYTES {
             return Err(Fault {
                 text: "the reply is over the limit of 1 GiB; ask for fewer series".into(),
-                may_pass: false,
+                kind: FaultKind::Lasting,
             });
         }
         let body = String::from_utf8(bytes)
@@ -182,9 +243,9 @@ impl Client<'_> {
             && serde_json::from_str::<serde::de::IgnoredAny>(&body)
                 .is_err_and(|error| error.is_eof())
         {
-            return Err(Fault { text: CUT_OFF.into(), may_pass: true });
+            return Err(Fault { text: CUT_OFF.into(), kind: FaultKind::Passing });
         }
-        Ok(Reply { status, body, retry_after: retry_after.map(Duration::from_secs) })
+        Ok(Reply { status, body, cookies, retry_after: retry_after.map(Duration::from_secs) })
     }
 
     fn fault(&self, error: ureq::Error) -> Fault {
@@ -194,29 +255,29 @@ impl Client<'_> {
             }
             other => matches!(other, ureq::Error::Rustls(_) | ureq::Error::Tls(_)),
         };
-        let (text, may_pass) = match error {
+        let (text, kind) = match error {
             error if is_tls => (
                 format!(
                     "TLS failed ({error}); check the host's name, and give its CA with --ca-file"
                 ),
-                false,
+                FaultKind::Lasting,
             ),
             ureq::Error::Timeout(_) => (
                 format!(
                     "no answer within {:?}; raise --timeout, or ask for less",
                     self.server.timeout
                 ),
-                true,
+                FaultKind::Timeout,
             ),
             ureq::Error::Io(error) if error.kind() == std::io::ErrorKind::UnexpectedEof => {
-                (CUT_OFF.into(), true)
+                (CUT_OFF.into(), FaultKind::Passing)
             }
             ureq::Error::Io(error) => {
-                (format!("the connection failed ({error}); check the URL"), true)
+                (format!("the connection failed ({error}); check the URL"), FaultKind::Passing)
             }
-            error => (format!("the request failed ({error}); check the URL"), false),
+            error => (format!("the request failed ({error}); check the URL"), FaultKind::Lasting),
         };
-        Fault { text, may_pass }
+        Fault { text, kind }
     }
 
     /// The text without any secret.
@@ -243,7 +304,7 @@ impl Client<'_> {
             }
             None => self.scrub(body),
         };
-        let said: String = said.chars().take(400).collect();
+        let said = shortened(&said);
         let advice = match reply.status {
             400 | 422 => "check the query",
             401 => "check the token or the password",
@@ -256,6 +317,15 @@ impl Client<'_> {
         let text = format!("{url} answered HTTP {}{detail}; {advice}", reply.status);
         if reply.status == 400 { Error::Invalid(text) } else { Error::System(text) }
     }
+}
+
+/// Keeps both ends: VictoriaMetrics repeats the whole query before it gives the reason.
+fn shortened(text: &str) -> String {
+    let starts: Vec<_> = text.char_indices().map(|(start, _)| start).collect();
+    if starts.len() <= 2 * REASON_ENDS {
+        return text.to_string();
+    }
+    format!("{} … {}", &text[..starts[REASON_ENDS]], &text[starts[starts.len() - REASON_ENDS]..])
 }
 
 const CUT_OFF: &str = "the reply was cut off; check the network and any proxy";

@@ -4,10 +4,11 @@ mod client;
 mod history;
 mod presets;
 mod prometheus;
-mod proxmox;
+pub(crate) mod proxmox;
 mod server;
 
 pub use history::History;
+pub(crate) use history::absorb;
 pub use prometheus::{Preset, Prometheus};
 pub use proxmox::{Cluster, Proxmox, Timeframe};
 pub use server::Server;

@@ -1,12 +1,14 @@
 //! A Proxmox VE cluster, from its read-only API or from saved `pvesh` output.
 
 mod cluster;
+mod platform;
 mod usage;
 
 use std::path::{Path, PathBuf};
 
 pub use self::cluster::Cluster;
 use self::cluster::Guest;
+pub(crate) use self::platform::ProxmoxPlatform;
 use super::client::escaped;
 use super::{Event, Server};
 use crate::Result;

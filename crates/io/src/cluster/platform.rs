@@ -1,0 +1,151 @@
+//! What a platform adds to planning, and the list of platforms.
+
+use std::fmt::Debug;
+use std::time::Duration;
+
+use stochpack_core::{
+    Bin, BinType, Demand, Plan, Problem, Rebalance, RebalanceOptions, Result, Rule, Settings,
+    SizeQuestion, Sizing,
+};
+
+use super::{Folder, Manifest, Offer, TypeColumns};
+use crate::error::{invalid, listed, quoted};
+use crate::import;
+
+/// Every platform. A new one is a module in `import`, a line here, and a subcommand.
+pub static PLATFORMS: &[&dyn Platform] = &[&import::proxmox::ProxmoxPlatform];
+
+/// The half of a platform that works on a saved cluster. Its other half makes the
+/// [`super::Snapshot`]. By default a question goes to the core as it is.
+pub trait Platform: Debug + Sync {
+    /// Its name in a manifest.
+    fn name(&self) -> &'static str;
+
+    /// The values of `--script` that it writes.
+    fn scripts(&self) -> &'static [&'static str];
+
+    /// A script that carries out a rebalancing.
+    fn script(&self, script: &Script) -> crate::Result<String>;
+
+    /// The part of a service's name that outlives a renaming.
+    fn key<'a>(&self, service: &'a str) -> &'a str {
+        service
+    }
+
+    /// The services that a rebalancing moves only where a rule or a drain forces it.
+    /// `is_recurring` says that it runs unattended, under `--every`.
+    fn stay_put(&self, _case: &Case, _is_recurring: bool) -> Result<Vec<String>> {
+        Ok(Vec::new())
+    }
+
+    /// The columns of amounts in a table of bin types.
+    fn type_columns(&self, demand: &Demand) -> TypeColumns {
+        TypeColumns::of(demand)
+    }
+
+    /// Turns that table's rows into types with an amount for each of the demand's resources.
+    fn types(&self, _folder: &Folder, offers: &[Offer], _demand: &Demand) -> Result<Vec<BinType>> {
+        Ok(offers.iter().map(|offer| offer.kind.clone()).collect())
+    }
+
+    /// Answers `evaluate`.
+    fn evaluate(&self, case: &Case, bin_of: &[Option<usize>]) -> Result<Plan> {
+        stochpack_core::evaluate(case.problem, bin_of, case.settings)
+    }
+
+    /// Answers `rebalance`.
+    fn rebalance(
+        &self,
+        case: &Case,
+        current: &[Option<usize>],
+        options: &RebalanceOptions,
+    ) -> Result<Rebalance> {
+        stochpack_core::rebalance(case.problem, current, options, case.settings)
+    }
+
+    /// Answers `size`. `offers` are the rows of `--types`, if it is given.
+    fn size(&self, case: &Case, question: &SizeQuestion, _offers: &[Offer]) -> Result<Sizing> {
+        stochpack_core::size(case.problem, question, case.settings)
+    }
+}
+
+pub(super) fn named(manifest: &Manifest) -> crate::Result<&'static dyn Platform> {
+    let found = PLATFORMS.iter().find(|platform| platform.name() == manifest.platform);
+    found.copied().ok_or_else(|| {
+        invalid!(
+            "the folder's platform {} is none of {}; correct cluster.json, or upgrade stochpack",
+            quoted(&manifest.platform),
+            listed(PLATFORMS.iter().map(|platform| platform.name()))
+        )
+    })
+}
+
+/// The platform that writes this kind of script.
+pub fn platform_with_script(kind: &str) -> Option<&'static dyn Platform> {
+    PLATFORMS.iter().find(|platform| platform.scripts().contains(&kind)).copied()
+}
+
+/// A problem without its demand. To ask a changed question, change a copy and make a problem of it.
+#[derive(Debug, Clone, Default)]
+pub struct Terms {
+    /// The bins.
+    pub bins: Vec<Bin>,
+    /// At most one for each service.
+    pub rules: Vec<Rule>,
+    /// The resources of `--hard`.
+    pub hard: Vec<String>,
+    /// The resources of `--limit`.
+    pub limit: Vec<String>,
+    /// The pairs of `--weight`.
+    pub weights: Vec<(String, f64)>,
+}
+
+impl Terms {
+    /// The problem of placing this demand on these terms.
+    pub fn problem(self, demand: Demand) -> Result<Problem> {
+        let mut problem = Problem::new(demand, self.bins)?.with_rules(self.rules)?;
+        for (resource, weight) in &self.weights {
+            problem = problem.with_weight(resource, *weight)?;
+        }
+        for resource in &self.hard {
+            problem = problem.with_hard(resource)?;
+        }
+        self.limit.iter().try_fold(problem, |problem, resource| problem.with_limit(resource))
+    }
+}
+
+/// One question about a saved cluster.
+#[derive(Debug, Clone, Copy)]
+pub struct Case<'a> {
+    /// The cluster. Its tables can still be read, but an import may have replaced them.
+    pub folder: &'a Folder,
+    /// What the problem was made from.
+    pub terms: &'a Terms,
+    /// The problem.
+    pub problem: &'a Problem,
+    /// How to search.
+    pub settings: &'a Settings,
+}
+
+/// What a script is made from.
+#[derive(Debug, Clone, Copy)]
+pub struct Script<'a> {
+    /// One of the platform's [`Platform::scripts`].
+    pub kind: &'a str,
+    /// The cluster.
+    pub folder: &'a Folder,
+    /// The moves.
+    pub rebalance: &'a Rebalance,
+    /// The script refuses to start once what it knows of the cluster is older than this.
+    pub max_age: Duration,
+    /// How long it waits for one step.
+    pub patience: Duration,
+}
+
+impl Script<'_> {
+    /// The last second, counted from 1970, at which the script may start.
+    pub fn expiry(&self) -> i64 {
+        let known = self.folder.manifest.imported.unwrap_or_else(super::Moment::now);
+        known.0.saturating_add_unsigned(self.max_age.as_secs())
+    }
+}
