@@ -2,6 +2,16 @@
 
 /// Bytes in one row of a text table.
 pub(crate) const LINE_BYTES: usize = 64 << 20;
+/// Bytes in one line of text that is aligned with spaces.
+pub(crate) const ALIGNED_LINE_BYTES: usize = 1 << 20;
+/// Series in nested JSON.
+pub(crate) const SERIES: usize = 1_000_000;
+/// Labels on all those series together.
+pub(crate) const LABELS: usize = 50_000_000;
+/// Fields in the points of those series.
+pub(crate) const FIELDS: usize = 20_000;
+/// Resources in a history.
+pub(crate) const RESOURCES: usize = 50;
 /// Columns in one table.
 pub(crate) const COLUMNS: usize = 1_000_000;
 /// Bytes in one name.

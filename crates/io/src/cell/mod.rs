@@ -4,6 +4,7 @@ pub(crate) mod duration;
 pub(crate) mod name;
 pub(crate) mod number;
 pub(crate) mod time;
+mod unit;
 
 use std::borrow::Cow;
 

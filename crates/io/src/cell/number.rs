@@ -1,16 +1,10 @@
 //! Amounts as people write them: `1,234.5`, `1.234,5`, `500m`, `1.2 GiB`, `45%`.
 
-use super::plain;
+pub(crate) use super::unit::Rate;
+use super::{plain, unit};
 use crate::Decimal;
 use crate::error::quoted;
 use crate::limits;
-
-/// What a rate counts. Bits and bytes are not converted into each other, so a mix is reported.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Rate {
-    Bits,
-    Bytes,
-}
 
 /// A number's value under each decimal mark that it can be read with. It has at least one.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -72,7 +66,7 @@ pub(crate) fn read(text: &str) -> Option<Readings> {
     let end = text.find(|c| !matches!(c, '0'..='9' | '.' | ',' | ' ' | '\'' | '’'));
     let (digits, rest) = text.split_at(end.unwrap_or(text.len()));
     let (exponent, rest) = rest.split_at(exponent_length(rest));
-    let (scale, rate) = unit(rest.trim())?;
+    let (scale, rate) = unit::read(rest.trim())?;
     let value = |mark| Some(sign * scale.apply(value(digits.trim_end(), exponent, mark)?));
     let (point, comma) = (value('.'), value(','));
     point.or(comma).map(|_| Readings { point, comma, rate })
@@ -113,71 +107,21 @@ fn is_grouped(whole: &str) -> bool {
             || separator == ',' && middle.iter().all(|group| group.len() == 2))
 }
 
-/// Small prefixes divide, so that `300m` is exactly the number that `0.3` is.
-#[derive(Clone, Copy)]
-enum Scale {
-    Times(f64),
-    Over(f64),
-}
-
-impl Scale {
-    fn apply(self, value: f64) -> f64 {
-        match self {
-            Self::Times(factor) => value * factor,
-            Self::Over(divisor) => value / divisor,
-        }
-    }
-}
-
 /// Whether the text is a unit that a cell may carry.
 pub(crate) fn is_unit(text: &str) -> bool {
-    unit(text).is_some()
+    unit::read(text).is_some()
 }
 
 /// What this unit multiplies a number by.
 pub(crate) fn unit_factor(text: &str) -> Option<f64> {
-    Some(unit(text)?.0.apply(1.0))
+    Some(unit::read(text)?.0.apply(1.0))
 }
 
-fn unit(text: &str) -> Option<(Scale, Option<Rate>)> {
-    let scale = match text {
-        "" => Scale::Times(1.0),
-        "%" => Scale::Over(100.0),
-        "m" | "mCPU" | "mcores" | "millicores" => Scale::Over(1e3),
-        "u" | "µ" | "μ" => Scale::Over(1e6),
-        "n" => Scale::Over(1e9),
-        "Mil" => Scale::Times(1e6),
-        "Bil" => Scale::Times(1e9),
-        "Tri" => Scale::Times(1e12),
-        "e" | "p" | "b" | "mW" => return None,
-        _ => return prefixed(text),
-    };
-    Some((scale, None))
-}
-
-fn prefixed(text: &str) -> Option<(Scale, Option<Rate>)> {
-    if let Some(rate) = base(text) {
-        return Some((Scale::Times(1.0), rate));
-    }
-    let mut letters = text.chars();
-    let power = "KMGTPE".find(letters.next()?.to_ascii_uppercase())? as i32 + 1;
-    let rest = letters.as_str().trim_start();
-    if let Some(rate) = base(rest) {
-        return Some((Scale::Times(1000_f64.powi(power)), rate));
-    }
-    Some((Scale::Times(1024_f64.powi(power)), base(rest.strip_prefix(['i', 'I'])?)?))
-}
-
-/// `Some` if the text is a unit with no prefix, holding what it counts if it is a data rate.
-fn base(text: &str) -> Option<Option<Rate>> {
-    match (text, text.to_ascii_lowercase().as_str()) {
-        ("B/s" | "Bps", _) | (_, "byte/s" | "bytes/s") => Some(Some(Rate::Bytes)),
-        (_, "b/s" | "bps" | "bit/s" | "bits/s" | "bit" | "bits") => Some(Some(Rate::Bits)),
-        (_, "" | "b" | "byte" | "bytes" | "hz" | "w" | "core" | "cores" | "cpu" | "cpus")
-        | (_, "vcpu" | "vcpus" | "iops" | "io/s" | "ops" | "ops/s" | "req/s" | "rps" | "qps")
-        | (_, "/s" | "p/s" | "pps") => Some(None),
-        _ => None,
-    }
+/// The first amount in `1.2GiB / 4GiB`.
+pub(crate) fn before_slash(text: &str) -> Option<&str> {
+    let (used, limit) = text.split_once(" / ")?;
+    let is_amount = |part: &str| read(part).is_some() || is_missing(part);
+    (is_amount(used) && is_amount(limit)).then_some(used.trim_end())
 }
 
 /// Why the text is not an amount.

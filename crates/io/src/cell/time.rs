@@ -120,7 +120,8 @@ impl<'a> Scanner<'a> {
         self.spaces();
     }
 
-    fn date(&mut self) -> Option<Day> {
+    /// `dotted_order` is that of `01.02.2025`.
+    fn date(&mut self, dotted_order: DateOrder) -> Option<Day> {
         if let Some(month) = self.month_name() {
             self.date_mark();
             let (day, _) = self.number()?;
@@ -148,8 +149,15 @@ impl<'a> Scanner<'a> {
             return midnight(first, second, day).map(Day::Known);
         }
         let year = self.year()?;
-        if dotted || named.is_some() {
+        if named.is_some() {
             return midnight(year, second, first).map(Day::Known);
+        }
+        let usual = match dotted_order {
+            DateOrder::DayFirst => midnight(year, second, first),
+            DateOrder::MonthFirst => midnight(year, first, second),
+        };
+        if let (true, Some(day)) = (dotted, usual) {
+            return Some(Day::Known(day));
         }
         midnight(year, first, second).or_else(|| midnight(year, second, first))?;
         Some(Day::Unordered(year as i16, first as i8, second as i8))
@@ -224,11 +232,59 @@ enum Day {
 
 /// Reads a date with an optional time of day and offset.
 pub(crate) fn read(text: &str) -> Option<Stamp> {
+    read_in(text, None)
+}
+
+/// The same, with a dotted date in this order and not with its day first. One that does not fit
+/// the order is [`Stamp::Unordered`].
+pub(crate) fn read_in(text: &str, order: Option<DateOrder>) -> Option<Stamp> {
     let text = plain(text);
-    let mut scanner = Scanner(&text);
+    scan(&text, order.unwrap_or(DateOrder::DayFirst)).or_else(|| with_year_last(&text))
+}
+
+/// `Mon Mar 17 08:00:00 UTC 2025`, as `date` prints it. Of zone names such as `IST`, which stand
+/// for several zones, none is assumed.
+fn with_year_last(text: &str) -> Option<Stamp> {
+    let (start, year) = text.rsplit_once(' ').filter(|(_, year)| year.len() == 4)?;
+    let (day, clock) = start.split_at(start[..start.find(':')?].rfind(' ')?);
+    let at = |clock: &str| scan(&format!("{day} {year}{clock}"), DateOrder::DayFirst);
+    let without_zone = clock.trim_end_matches(|c: char| c.is_ascii_uppercase());
+    at(clock).or_else(|| at(without_zone.strip_suffix(' ')?))
+}
+
+/// Whether a number could count seconds, or a thousandth part of them, from 1970 to a time between
+/// 2001 and 2039. If so, the counts in a second.
+pub(crate) fn epoch_scale(number: f64) -> Option<f64> {
+    [1.0, 1e3, 1e6, 1e9].into_iter().find(|scale| (1e9..2.2e9).contains(&(number / scale)))
+}
+
+/// The time in a line that holds nothing else, bar ornaments: `=== 2025-01-31 14:00 ===`.
+pub(crate) fn alone_on_line(line: &str) -> Option<&str> {
+    const LABELS: [&str; 6] = ["timestamp", "time", "date", "snapshot", "sample", "at"];
+    let is_ornament = |c: char| c.is_whitespace() || "=-#*[]<>:@".contains(c);
+    let mut text = line.trim_matches(is_ornament);
+    for label in LABELS {
+        match text.split_at_checked(label.len()) {
+            Some((start, rest)) if start.eq_ignore_ascii_case(label) => {
+                text = rest.trim_start_matches(is_ornament);
+            }
+            _ => {}
+        }
+    }
+    // In `2025-01-31 12` the number is a sample, and not an hour.
+    let is_whole = text.contains(':') || !text.contains(' ');
+    let is_time = match text.parse() {
+        Ok(number) => epoch_scale(number).is_some(),
+        Err(_) => is_whole && read(text).is_some(),
+    };
+    is_time.then_some(text)
+}
+
+fn scan(text: &str, dotted_order: DateOrder) -> Option<Stamp> {
+    let mut scanner = Scanner(text);
     scanner.one_of(&["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]);
     scanner.spaces();
-    let day = scanner.date()?;
+    let day = scanner.date(dotted_order)?;
     scanner.spaces();
     scanner.eat(&['T', 't', '_', '@']);
     scanner.spaces();

@@ -4,7 +4,7 @@
 use jiff::Timestamp;
 use jiff::tz::{AmbiguousOffset, TimeZone};
 
-use super::time_columns::{TimeColumns, joined};
+use super::clues::time::{TimeColumns, joined};
 use crate::cell::time::{self, DAY, FARTHEST, SECOND, Stamp, Unordered};
 use crate::error::quoted;
 use crate::table::row::{Cell, Row};
@@ -29,6 +29,7 @@ const SPREADSHEET_EPOCH: f64 = 25_569.0;
 #[derive(Debug, Default, Clone, Copy, PartialEq)]
 pub(super) struct Clock {
     flagged_unit: Option<TimeUnit>,
+    flagged_order: Option<DateOrder>,
     order: Option<DateOrder>,
     has_ambiguous_date: bool,
 
@@ -47,7 +48,8 @@ type Parsed = std::result::Result<Raw, &'static str>;
 
 impl Clock {
     pub(super) fn new(options: &Options) -> Self {
-        Self { order: options.date_order, flagged_unit: options.time_unit, ..Self::default() }
+        let order = options.date_order;
+        Self { order, flagged_order: order, flagged_unit: options.time_unit, ..Self::default() }
     }
 
     /// `unsettled` gets what to report if the order of day and month is never settled.
@@ -98,7 +100,7 @@ impl Clock {
     fn parse(&mut self, cell: Cell) -> Parsed {
         let raw = if let Some(number) = cell.plain_number() {
             self.number(number)?
-        } else if let Some(stamp) = cell.stamp() {
+        } else if let Some(stamp) = self.stamp_of(cell)? {
             self.stamp(stamp)?
         } else {
             self.number(spelled_number(cell).ok_or(
@@ -108,6 +110,19 @@ impl Clock {
         };
         let small = raw & 7 >= SMALL;
         if *self.small.get_or_insert(small) == small { Ok(raw) } else { Err(MIXED) }
+    }
+
+    /// A dotted date has its day first unless the flag says otherwise, so one that only fits the
+    /// other order cannot settle the column: those before it were read already.
+    fn stamp_of(&self, cell: Cell) -> std::result::Result<Option<Stamp>, &'static str> {
+        let Cell::Text(text) = cell else { return Ok(cell.stamp()) };
+        let is_dotted = || text.trim_start_matches(|c: char| c.is_ascii_digit()).starts_with('.');
+        match time::read_in(text, self.flagged_order) {
+            Some(Stamp::Unordered(_)) if self.flagged_order.is_none() && is_dotted() => Err(
+                "is no date with the day first, as dotted dates are read; pass --date-order mdy",
+            ),
+            stamp => Ok(stamp),
+        }
     }
 
     fn stamp(&mut self, stamp: Stamp) -> Parsed {

@@ -158,7 +158,7 @@ impl Grid {
                     TimeUnit::Slots => None,
                     unit => microseconds(number, unit).map(Stamp::Instant),
                 });
-            let stamp = match epoch.or_else(|| time::read(text)) {
+            let stamp = match epoch.or_else(|| time::read_in(text, options.date_order)) {
                 Some(Stamp::Unordered(date)) => {
                     options.date_order.and_then(|order| date.ordered(order))
                 }

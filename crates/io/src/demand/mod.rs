@@ -2,21 +2,24 @@
 
 mod assemble;
 mod clock;
+mod clues;
+mod folder;
 mod grid;
 mod history;
 mod layout;
+mod overlap;
 mod plain;
+mod reshape;
 mod rhythm;
 mod summary;
-mod time_columns;
 mod track;
-mod values;
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use stochpack_core::Demand;
 
 use self::clock::Clock;
+pub(crate) use self::folder::stem;
 use self::grid::Recording;
 use self::history::{HistoryReader, Names};
 use self::layout::Origin;
@@ -24,15 +27,10 @@ pub(crate) use self::layout::UNNAMED;
 use self::rhythm::Spacing;
 use self::summary::Summary;
 use self::track::{Times, Track};
-use crate::cell::name::tidy;
-use crate::error::{invalid, listed};
+use crate::error::{counted, invalid, listed};
 use crate::source::{self, Purpose};
 use crate::table::Table;
 use crate::{Context, Error, Layout, Result, SourceInfo, Understanding};
-
-/// The files in a folder that are read. Others, such as a README, are passed over.
-const EXTENSIONS: [&str; 10] =
-    ["csv", "tsv", "tab", "txt", "json", "jsonl", "ndjson", "xlsx", "parquet", "gz"];
 
 #[derive(Debug, Default)]
 struct Gathered {
@@ -91,7 +89,7 @@ impl Gathered {
             info: None,
         };
         if origin.in_folder {
-            for path in folder_files(context, origin.argument)? {
+            for path in folder::tables(context, origin.argument)? {
                 self.add_table(
                     source::open_path(context, &path, None, Purpose::Demand)?,
                     &mut argument,
@@ -108,7 +106,7 @@ impl Gathered {
             invalid!(
                 "{}: the folder has no table in it; its files must end in {}",
                 origin.argument,
-                listed(EXTENSIONS)
+                listed(folder::EXTENSIONS)
             )
         })?;
         if origin.in_folder {
@@ -130,8 +128,9 @@ impl Gathered {
         Ok(())
     }
 
-    fn add_table(&mut self, mut table: Table, argument: &mut Argument) -> Result<()> {
+    fn add_table(&mut self, table: Table, argument: &mut Argument) -> Result<()> {
         let origin = argument.origin;
+        let mut table = reshape::with_header(table, origin)?;
         let layout = if let Some(columns) = summary::detect(&table, origin)? {
             table.require_rows("services")?;
             for summary in summary::read(&mut table, &columns, origin)? {
@@ -139,33 +138,12 @@ impl Gathered {
             }
             Layout::Summary
         } else {
-            if !origin.in_folder {
-                table.require_rows("samples")?;
-            }
-            let (columns, stem) = (layout::detect(&table, origin)?, stem(&table.name));
-            let (clock, unsettled, names) =
-                (&mut argument.clock, &mut argument.unsettled, &mut self.names);
-            let tracks = HistoryReader {
-                table: &mut table,
-                columns: &columns,
-                origin,
-                clock,
-                unsettled,
-                names,
-            }
-            .read(&stem)?;
-            if let (true, Some(resource)) = (tracks.is_empty(), origin.resource) {
-                return Err(invalid!(
-                    "{}: no row is for {resource}; check the resource's name",
-                    table.name
-                ));
-            }
-            argument
-                .tracks
-                .extend(tracks.into_iter().map(|track| Track { file: self.files.len(), ..track }));
-            self.files.push(table.name.clone());
-            columns.layout
+            table = reshape::with_times(table, origin)?;
+            self.add_history(&mut table, argument)?
         };
+        let above = Some(table.above.len()).filter(|&rows| rows > 0);
+        let above = above.map(|rows| format!("skipped {} above the header", counted(rows, "row")));
+        let notes = above.into_iter().chain(table.clues.take()).chain(table.notes);
         let (name, format) = (table.name, table.format);
         let info = argument.info.get_or_insert(SourceInfo {
             name,
@@ -177,9 +155,33 @@ impl Gathered {
         });
         info.files += 1;
         info.rows += table.rows_read;
-        table.notes.retain(|note| !info.notes.contains(note));
-        info.notes.extend(table.notes);
+        for note in notes {
+            if !info.notes.contains(&note) {
+                info.notes.push(note);
+            }
+        }
         Ok(())
+    }
+
+    fn add_history(&mut self, table: &mut Table, argument: &mut Argument) -> Result<Layout> {
+        let Argument { origin, clock, unsettled, .. } = argument;
+        if !origin.in_folder {
+            table.require_rows("samples")?;
+        }
+        let (columns, stem) = (&layout::detect(table, *origin)?, stem(&table.name));
+        let names = &mut self.names;
+        let tracks = HistoryReader { table, columns, origin: *origin, clock, unsettled, names }
+            .read(&stem)?;
+        if let (true, Some(resource)) = (tracks.is_empty(), origin.resource) {
+            return Err(invalid!(
+                "{}: no row is for {resource}; check the resource's name",
+                table.name
+            ));
+        }
+        let file = self.files.len();
+        argument.tracks.extend(tracks.into_iter().map(|track| Track { file, ..track }));
+        self.files.push(table.name.clone());
+        Ok(columns.layout)
     }
 }
 
@@ -224,45 +226,4 @@ fn record(
         first,
         last,
     })
-}
-
-/// A file's name without its folder and its known endings.
-fn stem(path: &str) -> String {
-    let mut name = Path::new(path).file_name().and_then(|name| name.to_str()).unwrap_or(path);
-    while let Some(shorter) = without_extension(name) {
-        name = shorter;
-    }
-    tidy(name).into_owned()
-}
-
-fn without_extension(name: &str) -> Option<&str> {
-    let (stem, ending) = name.rsplit_once('.').filter(|(stem, _)| !stem.is_empty())?;
-    EXTENSIONS.iter().any(|known| known.eq_ignore_ascii_case(ending)).then_some(stem)
-}
-
-/// The tables in a folder, with `vm2` before `vm10`.
-fn folder_files(context: &Context, folder: &str) -> Result<Vec<PathBuf>> {
-    let unreadable = |error| source::unreadable(folder, &error);
-    let (mut files, mut passed) = (Vec::new(), Vec::new());
-    for entry in std::fs::read_dir(folder).map_err(unreadable)? {
-        let entry = entry.map_err(unreadable)?;
-        let name = entry.file_name().to_string_lossy().into_owned();
-        let is_readme = name.to_ascii_lowercase().starts_with("readme");
-        if name.starts_with(['.', '~']) || is_readme {
-            continue;
-        }
-        if without_extension(&name).is_some() && !entry.path().is_dir() {
-            let stem = stem(&name);
-            let prefix = stem.trim_end_matches(|c: char| c.is_ascii_digit()).to_string();
-            files.push((prefix, stem.len(), stem, entry.path()));
-        } else {
-            passed.push(name);
-        }
-    }
-    if !passed.is_empty() && !files.is_empty() {
-        passed.sort_unstable();
-        context.warn(format!("{folder}: not named as tables, so not read: {}", listed(&passed)));
-    }
-    files.sort_unstable();
-    Ok(files.into_iter().map(|(.., path)| path).collect())
 }

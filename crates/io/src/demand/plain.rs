@@ -5,8 +5,9 @@ use std::ops::Range;
 use foldhash::HashMap;
 
 use super::clock::{Clock, QuietClock, Raw};
+use super::clues::time::TimeColumns;
 use super::layout::Columns;
-use super::time_columns::TimeColumns;
+use super::overlap::{self, Labels};
 use super::track::Track;
 use crate::table::Table;
 use crate::table::lane::Cursor;
@@ -21,8 +22,9 @@ enum Role {
     Value(usize),
     /// The one column that says which track a row is for.
     Key,
-    /// With its place among the parts of the key, and then the labels.
-    Text(usize),
+    /// With its place among several columns that do.
+    KeyPart(usize),
+    Label,
     Unused,
 }
 
@@ -84,6 +86,8 @@ impl Keys {
 pub(super) struct Piece {
     clock: QuietClock,
     values: Vec<f32>,
+    /// For each row's values, the hash of its labels, if the table has any.
+    labels: Vec<u32>,
     last_track: usize,
     /// The keys that were not known, each with its track once that is.
     deferred: Vec<(String, Option<usize>)>,
@@ -91,7 +95,13 @@ pub(super) struct Piece {
 
 impl Piece {
     pub(super) fn new(clock: &Clock) -> Self {
-        Self { clock: clock.quiet(), values: Vec::new(), last_track: 0, deferred: Vec::new() }
+        Self {
+            clock: clock.quiet(),
+            values: Vec::new(),
+            labels: Vec::new(),
+            last_track: 0,
+            deferred: Vec::new(),
+        }
     }
 
     /// Keeps a key to look up later, when the general path has met it.
@@ -124,44 +134,45 @@ pub(super) struct Roles {
     /// Empty if the table is not for the fast lane.
     roles: Vec<Role>,
     width: usize,
-    /// How many texts make the key, and how many there are; none if the key is one column alone.
+    /// How many columns make the key; none if it is one column alone.
     key_parts: usize,
-    texts: usize,
+    has_labels: bool,
 }
 
 impl Roles {
-    pub(super) fn new(table: &Table, columns: &Columns, keys: &[usize], labels: &[usize]) -> Self {
+    pub(super) fn new(table: &Table, columns: &Columns, keys: &[usize]) -> Self {
         let (mut roles, width) = (vec![Role::Unused; table.columns.len()], columns.values.len());
         columns.values.iter().enumerate().for_each(|(at, value)| roles[value.0] = Role::Value(at));
-        let texts = [keys, labels].concat();
-        for (at, &column) in texts.iter().enumerate() {
-            roles[column] = if texts.len() == 1 { Role::Key } else { Role::Text(at) };
+        columns.labels.iter().for_each(|&column| roles[column] = Role::Label);
+        for (at, &column) in keys.iter().enumerate() {
+            roles[column] = if keys.len() == 1 { Role::Key } else { Role::KeyPart(at) };
         }
         if let TimeColumns::One(column) = columns.time {
             roles[column] = Role::Time;
         }
         // Flags can give one column two roles.
-        if roles.iter().filter(|&&role| role != Role::Unused).count() != width + texts.len() + 1 {
+        let given = width + keys.len() + columns.labels.len() + 1;
+        if roles.iter().filter(|&&role| role != Role::Unused).count() != given {
             roles.clear();
         }
-        let texts = if texts.len() == 1 { 0 } else { texts.len() };
-        Self { roles, width, key_parts: keys.len(), texts }
+        let key_parts = if keys.len() == 1 { 0 } else { keys.len() };
+        Self { roles, width, key_parts, has_labels: !columns.labels.is_empty() }
     }
 
-    /// `find` gives the track for a key and the row's other labels.
+    /// `find` gives the track for a key.
     #[inline(always)]
     pub(super) fn read(
         &self,
         cursor: &mut Cursor,
         piece: &mut Piece,
-        find: impl Fn(&str, &[&str], &mut Piece) -> Option<u32>,
+        find: impl Fn(&str, &mut Piece) -> Option<u32>,
     ) -> Option<Parsed> {
         let start = piece.values.len();
-        let (mut time, mut key) = (None, "");
+        let (mut time, mut key, mut labels) = (None, "", 0);
         let repeats = piece.clock.last();
-        let mut texts = Vec::new();
-        if self.texts > 0 {
-            texts.resize(self.texts, "");
+        let mut parts = Vec::new();
+        if self.key_parts > 0 {
+            parts.resize(self.key_parts, "");
         }
         match self.width {
             1 => piece.values.push(0.0),
@@ -176,7 +187,8 @@ impl Roles {
                 _ => cursor.text().map(|text| match role {
                     Role::Time => time = Some(text),
                     Role::Key => key = text,
-                    Role::Text(at) => texts[at] = text,
+                    Role::KeyPart(at) => parts[at] = text,
+                    Role::Label => labels = overlap::hashed(labels, text),
                     _ => {}
                 }),
             };
@@ -189,24 +201,36 @@ impl Roles {
             piece.values.truncate(start);
             return None;
         }
+        if self.has_labels {
+            piece.labels.push(labels);
+        }
         let time = match time {
             Some(text) => piece.clock.read(text)?,
             None => repeats.filter(|_| !self.roles.is_empty())?.1,
         };
-        let track = match texts.split_at_checked(self.key_parts).filter(|_| self.texts > 0) {
-            None => find(key, &[], piece),
-            Some(([key], labels)) => find(key, labels, piece),
-            Some((parts, labels)) => find(&parts.join("\0"), labels, piece),
-        };
+        let track =
+            if self.key_parts == 0 { find(key, piece) } else { find(&parts.join("\0"), piece) };
         Some(Parsed { time, track: track?, values: start as u32 })
     }
 
+    /// Adds a row to its track. Declines it if its labels are new to the track.
     #[inline(always)]
-    pub(super) fn push(&self, track: &mut Track, parsed: Parsed, piece: &Piece) {
+    pub(super) fn push<'a>(
+        &self,
+        track: &mut Track,
+        labels: impl FnOnce() -> &'a mut Labels,
+        parsed: Parsed,
+        piece: &Piece,
+    ) -> Option<()> {
+        let start = parsed.values as usize;
+        if self.has_labels {
+            labels().add_known(piece.labels[start / self.width])?;
+        }
         track.times.push(parsed.time);
-        match &piece.values[parsed.values as usize..][..self.width] {
+        match &piece.values[start..][..self.width] {
             [value] => track.values.push(*value),
             values => track.values.extend_from_slice(values),
         }
+        Some(())
     }
 }

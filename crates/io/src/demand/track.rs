@@ -42,6 +42,14 @@ impl Times {
         self.bytes.push(code as u8);
     }
 
+    /// Whether the times are all different and evenly spaced.
+    pub(super) fn are_even(&self) -> bool {
+        // The first two times set the spacing.
+        let mut ends = self.bytes.iter().enumerate().filter(|&(_, &byte)| byte < 0x80);
+        let rest = ends.nth(1).map_or(&[][..], |(end, _)| &self.bytes[end + 1..]);
+        self.gap != 0 && rest.iter().all(|&byte| byte == 0)
+    }
+
     pub(super) fn to_vec(&self) -> Vec<i64> {
         let mut times = Vec::with_capacity(self.bytes.iter().filter(|&&byte| byte < 0x80).count());
         let (mut last, mut gap, mut code, mut shift) = (0_i64, 0_i64, 0_u64, 0);

@@ -3,7 +3,6 @@
 use std::cell::Cell;
 use std::io::Read;
 use std::panic::{self, AssertUnwindSafe};
-use std::sync::Once;
 
 use super::unreadable;
 use crate::error::invalid;
@@ -19,28 +18,28 @@ pub(crate) fn whole(name: &str, input: impl Read) -> Result<Vec<u8>> {
     Ok(bytes)
 }
 
-pub(super) type Fault = Box<dyn std::error::Error>;
+pub(crate) type Fault = Box<dyn std::error::Error>;
 
 thread_local! {
     static DECODING: Cell<bool> = const { Cell::new(false) };
 }
 
+impl crate::Reader {
+    /// Whether a panic on this thread is a decoder's, which will be returned as an error. A program
+    /// can ask this in its panic hook, and print nothing.
+    #[doc(hidden)]
+    pub fn is_decoding() -> bool {
+        DECODING.get()
+    }
+}
+
 /// Runs another crate's decoder. Some panic on a damaged file, which is bad input and no bug of
-/// ours, so such a panic becomes an error and is not printed. Other panics are printed as before.
-pub(super) fn decode<T>(
+/// ours, so such a panic becomes an error.
+pub(crate) fn decode<T>(
     name: &str,
     format: &str,
     decoder: impl FnOnce() -> std::result::Result<T, Fault>,
 ) -> Result<T> {
-    static QUIET_HOOK: Once = Once::new();
-    QUIET_HOOK.call_once(|| {
-        let usual = panic::take_hook();
-        panic::set_hook(Box::new(move |panic| {
-            if !DECODING.get() {
-                usual(panic);
-            }
-        }));
-    });
     DECODING.set(true);
     let outcome = panic::catch_unwind(AssertUnwindSafe(decoder));
     DECODING.set(false);

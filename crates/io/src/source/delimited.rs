@@ -5,6 +5,7 @@
 
 use memchr::{memchr, memchr2, memchr3};
 
+use super::aligned;
 use super::text::Text;
 use crate::error::invalid;
 use crate::table::lane::{Buffered, equal_to};
@@ -23,7 +24,12 @@ pub(super) fn open(mut text: Text<'_>, separator: Option<char>) -> Result<Source
         text.extend()?;
     }
     let declared = declared_separator(&text.buffer);
-    let separator = separator.map(|c| c as u8).or(declared).unwrap_or_else(|| sniff(&text.buffer));
+    let given = separator.map(|c| c as u8).or(declared);
+    let separator = given.unwrap_or_else(|| sniff(&text.buffer));
+    if let Some(width) = given.is_none().then(|| aligned::width(&text.buffer, separator)).flatten()
+    {
+        return Ok(aligned::open(text, width));
+    }
     let mut format = match separator {
         b',' => "CSV".to_string(),
         b'\t' => "CSV with tabs".to_string(),

@@ -1,5 +1,6 @@
 //! Opens an argument as a table. The format is told by the content, never by the file's name.
 
+mod aligned;
 pub(crate) mod binary;
 mod chunks;
 mod cloudwatch;
@@ -12,7 +13,7 @@ pub(crate) mod prometheus;
 pub(crate) mod proxmox;
 pub(crate) mod series;
 mod text;
-mod xlsx;
+pub(crate) mod xlsx;
 
 use std::fs::File;
 use std::io::{self, Cursor, Read};
@@ -117,7 +118,7 @@ fn read<'a>(
         | [b'B', b'Z', b'h', _, b'1', b'A', ..] => {
             return Err(invalid!("{name}: only one layer of gzip is unpacked; unpack this first"));
         }
-        _ => open_text(context, name, input)?,
+        _ => open_text(context, name, input, purpose)?,
     };
     if packed {
         source.format += ", gzipped";
@@ -125,11 +126,16 @@ fn read<'a>(
     Table::new(context, name, source)
 }
 
-fn open_text<'a>(context: &'a Context, name: &str, input: Input) -> Result<Source<'a>> {
+fn open_text<'a>(
+    context: &'a Context,
+    name: &str,
+    input: Input,
+    purpose: Purpose,
+) -> Result<Source<'a>> {
     let text = text::Text::new(context, name, input)?;
     let start = text.buffer.trim_start();
     if json::starts(start) {
-        return json::open(context, text);
+        return json::open(context, text, purpose);
     }
     if ["<!", "<?xml", "<html"].iter().any(|tag| start.starts_with(tag)) {
         return Err(invalid!("{name}: this is HTML or XML, not a table; export it as CSV"));

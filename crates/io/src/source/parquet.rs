@@ -241,7 +241,21 @@ fn push_bytes(cells: &mut Row, about: &ColumnDescriptor, bytes: &[u8]) {
                 .collect();
             cells.push(Cell::Text(&text));
         }
-        (Some(LogicalType::Float16), _) => cells.push(Cell::Text("a 16-bit float")),
+        (Some(LogicalType::Float16), &[low, high]) => {
+            cells.push(Cell::Number(half_precision(u16::from_le_bytes([low, high]))));
+        }
         _ => cells.push(Cell::Text(String::from_utf8_lossy(bytes).trim())),
     }
+}
+
+/// An IEEE 754 float of 16 bits: a sign, five of exponent and ten of fraction.
+fn half_precision(bits: u16) -> f64 {
+    let (exponent, fraction) = (i32::from(bits >> 10 & 0x1f), f64::from(bits & 0x3ff) / 1024.0);
+    let size = match exponent {
+        0 => fraction * 2_f64.powi(-14),
+        31 if fraction == 0.0 => f64::INFINITY,
+        31 => f64::NAN,
+        _ => (1.0 + fraction) * 2_f64.powi(exponent - 15),
+    };
+    if bits >> 15 == 1 { -size } else { size }
 }

@@ -2,7 +2,10 @@
 
 use std::io::{self, Cursor, Read};
 
-use calamine::{DataRef, Dimensions, ExcelDateTime, Reader, SheetType, SheetVisible, Xlsx};
+use calamine::{
+    DataRef, Dimensions, ExcelDateTime, Reader, SheetType, SheetVisible, Style, Xlsx,
+    XlsxCellFormulaMetadataRecord,
+};
 
 use super::Purpose;
 use super::binary::{Fault, decode};
@@ -14,7 +17,7 @@ use crate::table::row::{Cell, Row};
 use crate::table::{Header, Source, words};
 use crate::{Result, limits};
 
-pub(super) const MAGIC: &[u8] = b"PK\x03\x04";
+pub(crate) const MAGIC: &[u8] = b"PK\x03\x04";
 
 type Workbook<'a> = Xlsx<Cursor<&'a [u8]>>;
 
@@ -59,7 +62,7 @@ pub(super) fn open(
 }
 
 /// Refuses a workbook that unpacks to too much: by what it declares, and then by what it holds.
-fn check_size(bytes: &[u8]) -> std::result::Result<(), Fault> {
+pub(crate) fn check_size(bytes: &[u8]) -> std::result::Result<(), Fault> {
     let mut archive = zip::ZipArchive::new(Cursor::new(bytes))?;
     let mut total = 0_u64;
     for index in 0..archive.len() {
@@ -189,45 +192,89 @@ impl Cells {
     }
 }
 
+/// The first `most` rows of a sheet.
 fn cells(book: &mut Workbook, sheet: &str, most: usize) -> std::result::Result<Cells, Fault> {
     let mut reader = book.worksheet_cells_reader(sheet)?;
-    let mut cells = Cells::default();
-    while let Some(cell) = reader.next_cell_with_formula_metadata()? {
-        let (line, column) = (u64::from(cell.pos.0) + 1, cell.pos.1 as usize);
-        let shown;
-        let value = match &cell.value {
-            DataRef::Empty => {
-                cells.unsaved = cells.unsaved.or(cell.formula.map(|_| (line, column)));
-                continue;
-            }
-            DataRef::Int(number) => Cell::Number(*number as f64),
-            DataRef::Float(number) => Cell::Number(*number),
-            DataRef::SharedString(text) => Cell::Text(text.trim()),
-            DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => {
-                Cell::Text(text.trim())
-            }
-            DataRef::Bool(value) => Cell::Text(if *value { "TRUE" } else { "FALSE" }),
-            DataRef::DateTime(time) if (0.0..1.0).contains(&time.as_f64()) => {
-                let seconds = (time.as_f64() * 86_400.0).round() as u32;
-                shown =
-                    format!("{:02}:{:02}:{:02}", seconds / 3600, seconds / 60 % 60, seconds % 60);
-                Cell::Text(&shown)
-            }
-            DataRef::DateTime(time) => local(time).map_or(Cell::Number(time.as_f64()), Cell::Local),
-            DataRef::Error(error) => {
-                shown = error.to_string();
-                Cell::Text(&shown)
-            }
+    let percent_styles: Vec<_> = reader.styles().iter().map(is_percent).collect();
+    // One pass gives a cell's style or its formula, so the style is asked for only if it matters.
+    let needs_styles = percent_styles.contains(&true);
+    let (mut cells, mut has_blanks, mut shown) = (Cells::default(), false, String::new());
+    loop {
+        let (position, value, is_percent) = if needs_styles {
+            let Some((cell, style)) = reader.next_cell_with_style_id()? else { break };
+            (
+                cell.get_position(),
+                cell.get_value().clone(),
+                percent_styles.get(style) == Some(&true),
+            )
+        } else {
+            let Some(cell) = reader.next_cell_with_formula_metadata()? else { break };
+            cells.unsaved = cells.unsaved.or_else(|| unsaved_formula(&cell));
+            (cell.pos, cell.value, false)
         };
+        let (line, column) = (u64::from(position.0) + 1, position.1 as usize);
+        if value == DataRef::Empty {
+            has_blanks = true;
+            continue;
+        }
         if cells.rows.last().is_none_or(|row| row.line != line) {
             if cells.rows.len() == most {
-                break;
+                return Ok(cells);
             }
             cells.rows.push(Row::at(line));
         }
-        cells.set(cells.rows.len() - 1, column, value)?;
+        cells.set(cells.rows.len() - 1, column, cell(&value, is_percent, &mut shown))?;
+    }
+    drop(reader);
+    if needs_styles && has_blanks {
+        let mut reader = book.worksheet_cells_reader(sheet)?;
+        while let (None, Some(cell)) = (cells.unsaved, reader.next_cell_with_formula_metadata()?) {
+            cells.unsaved = unsaved_formula(&cell);
+        }
     }
     Ok(cells)
+}
+
+/// The cell's line and column, if it is a formula with no saved value.
+fn unsaved_formula(cell: &XlsxCellFormulaMetadataRecord) -> Option<(u64, usize)> {
+    (cell.formula.is_some() && cell.value == DataRef::Empty)
+        .then_some((u64::from(cell.pos.0) + 1, cell.pos.1 as usize))
+}
+
+/// Whether the style shows 0.1 as 10%. A `%` in quotes or after `\` is only printed.
+fn is_percent(style: &Style) -> bool {
+    let code = style.number_format.as_ref().map_or("", |format| &format.format_code);
+    code.split('"').step_by(2).any(|part| part.replace("\\%", "").replace("_%", "").contains('%'))
+}
+
+/// A value as its user sees it. `shown` holds any text that is made for that.
+fn cell<'a>(value: &'a DataRef, is_percent: bool, shown: &'a mut String) -> Cell<'a> {
+    *shown = match value {
+        DataRef::Int(number) if is_percent => percent_text(*number as f64),
+        DataRef::Float(number) if is_percent => percent_text(*number),
+        DataRef::DateTime(time) if (0.0..1.0).contains(&time.as_f64()) => {
+            let seconds = (time.as_f64() * 86_400.0).round() as u32;
+            format!("{:02}:{:02}:{:02}", seconds / 3600, seconds / 60 % 60, seconds % 60)
+        }
+        DataRef::Error(error) => error.to_string(),
+        DataRef::Empty => return Cell::EMPTY,
+        DataRef::Int(number) => return Cell::Number(*number as f64),
+        DataRef::Float(number) => return Cell::Number(*number),
+        DataRef::SharedString(text) => return Cell::Text(text.trim()),
+        DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => {
+            return Cell::Text(text.trim());
+        }
+        DataRef::Bool(value) => return Cell::Text(if *value { "TRUE" } else { "FALSE" }),
+        DataRef::DateTime(time) => {
+            return local(time).map_or(Cell::Number(time.as_f64()), Cell::Local);
+        }
+    };
+    Cell::Text(shown)
+}
+
+/// `7%` for 0.07, without the noise that multiplying by 100 leaves in the last digits.
+fn percent_text(share: f64) -> String {
+    format!("{}%", format!("{share}e2").parse().unwrap_or(share * 100.0))
 }
 
 /// A date cell, to the nearest second: days as floats carry noise below that.

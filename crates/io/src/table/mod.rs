@@ -4,16 +4,20 @@ mod amounts;
 pub(crate) mod header;
 pub(crate) mod lane;
 mod messages;
+mod reshape;
 pub(crate) mod row;
+mod sample;
 pub(crate) mod total;
 pub(crate) mod units;
 pub(crate) mod words;
 
+use std::cell::RefCell;
 use std::collections::VecDeque;
 
 use self::row::{Cell, Row, Rows};
+pub(crate) use self::sample::Content;
 use crate::context::Context;
-use crate::error::{counted, invalid, listed, quoted};
+use crate::error::{invalid, listed, quoted};
 use crate::{Decimal, Result, limits};
 
 /// The rows kept at hand to judge the columns by: at most this many, and about this many bytes.
@@ -54,15 +58,6 @@ impl<'a> Source<'a> {
     }
 }
 
-/// What a column holds, judged by the first rows.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Content {
-    Nothing,
-    Numbers,
-    Dates,
-    Text,
-}
-
 pub(crate) struct Table<'a> {
     pub(crate) context: &'a Context,
     /// The file, as messages name it.
@@ -77,7 +72,13 @@ pub(crate) struct Table<'a> {
     pub(crate) usable: Vec<usize>,
     /// What was passed over, for `fit` to show.
     pub(crate) notes: Vec<String>,
+    /// What was guessed and why, for `fit` to show.
+    pub(crate) clues: RefCell<Vec<String>>,
     pub(crate) rows_read: u64,
+    /// How often the header has come again among the rows read.
+    pub(crate) headers_repeated: u64,
+    /// The titles and details above the header.
+    pub(crate) above: Vec<Row>,
     pub(crate) header_row: Row,
     /// Empty if there is none.
     units_row: Row,
@@ -101,7 +102,10 @@ impl<'a> Table<'a> {
             keys: Vec::new(),
             usable: Vec::new(),
             notes: Vec::new(),
+            clues: RefCell::default(),
             rows_read: 0,
+            headers_repeated: 0,
+            above: Vec::new(),
             header_row: Row::default(),
             units_row: Row::default(),
             rows: source.rows,
@@ -124,15 +128,26 @@ impl<'a> Table<'a> {
     }
 
     fn take_header(&mut self) -> Result<()> {
-        let options = &self.context.options;
         let sought = self.header == Header::Sought;
-        let above = if sought { header::find(&self.ahead, options) } else { 0 };
-        if above > 0 {
-            self.ahead.drain(..above);
-            self.notes.push(format!("skipped {} above the header", counted(above, "row")));
-        }
+        let above = if sought { header::find(&self.ahead, &self.context.options) } else { 0 };
+        self.above = self.ahead.drain(..above).collect();
         let empty = || invalid!("{}: there is no table in it; export it again", self.name);
         let row = self.ahead.pop_front().ok_or_else(empty)?;
+        self.set_header(row)?;
+        if sought
+            && self.ahead.len() > 1
+            && header::is_units(&self.ahead[0])
+            && self.ahead.iter().skip(1).take(8).any(|row| row.cells().any(Cell::is_number))
+        {
+            self.units_row = self.ahead.pop_front().unwrap_or_default();
+            self.notes.push("skipped a row of units below the header".to_string());
+        }
+        Ok(())
+    }
+
+    fn set_header(&mut self, row: Row) -> Result<()> {
+        let options = &self.context.options;
+        self.columns.clear();
         for column in 0..row.extent() {
             let name = row.get(column).name(self.separator.is_some());
             self.check_length(&row, column, &name)?;
@@ -145,14 +160,6 @@ impl<'a> Table<'a> {
             options.ignore_columns.iter().filter_map(|name| self.named(name)).collect();
         self.usable = (0..self.columns.len()).filter(|column| !ignored.contains(column)).collect();
         self.header_row = row;
-        if sought
-            && self.ahead.len() > 1
-            && header::is_units(&self.ahead[0])
-            && self.ahead.iter().skip(1).take(8).any(|row| row.cells().any(Cell::is_number))
-        {
-            self.units_row = self.ahead.pop_front().unwrap_or_default();
-            self.notes.push("skipped a row of units below the header".to_string());
-        }
         Ok(())
     }
 
@@ -184,6 +191,18 @@ impl<'a> Table<'a> {
         Ok(found)
     }
 
+    /// Takes the repeated headers out of the sample, where they would pass for names.
+    pub(crate) fn drop_repeated_headers(&mut self) {
+        let ahead = std::mem::take(&mut self.ahead);
+        self.ahead = ahead.into_iter().filter(|row| !self.repeats_header(row)).collect();
+    }
+
+    /// Files that were joined end to end repeat their header.
+    pub(crate) fn repeats_header(&self, row: &Row) -> bool {
+        let repeats = |column| row.get(column) == self.header_row.get(column);
+        self.header == Header::Sought && (0..self.columns.len()).all(repeats)
+    }
+
     /// Reads the next row of data; `false` at the end.
     pub(crate) fn next(&mut self, row: &mut Row) -> Result<bool> {
         let width = self.columns.len();
@@ -193,11 +212,10 @@ impl<'a> Table<'a> {
             } else if !self.read_filled(row)? {
                 return Ok(false);
             }
-            // Files that were joined end to end repeat their header.
-            let repeats = |column| row.get(column) == self.header_row.get(column);
-            if self.header != Header::Sought || !(0..width).all(repeats) {
+            if !self.repeats_header(row) {
                 break;
             }
+            self.headers_repeated += 1;
         }
         if row.len() > width && row.extent() > width {
             let fault = format!(
@@ -225,42 +243,17 @@ impl<'a> Table<'a> {
         }
     }
 
+    /// Whether this is text with columns set apart by spaces.
+    pub(crate) fn is_aligned(&self) -> bool {
+        self.separator == Some(b' ')
+    }
+
     /// Fails if there is nothing below the header.
     pub(crate) fn require_rows(&self, what: &str) -> Result<()> {
         if self.ahead.is_empty() {
             return Err(invalid!("{}: there are no {what} below the header; add some", self.name));
         }
         Ok(())
-    }
-
-    /// The first rows of data, before any is read.
-    pub(crate) fn sample(&self) -> impl Iterator<Item = &Row> {
-        self.ahead.iter()
-    }
-
-    /// What most of a column's first cells hold. One bad cell does not change it.
-    pub(crate) fn content(&self, column: usize) -> Content {
-        let cells = self.sample().map(|row| row.get(column)).filter(|cell| !cell.is_missing());
-        let (mut numbers, mut dates, mut all) = (0, 0, 0);
-        for cell in cells.take(if self.columns.len() > 100 { 5 } else { 50 }) {
-            all += 1;
-            if cell.is_number() {
-                numbers += 1;
-            } else if cell.is_date() {
-                dates += 1;
-            }
-        }
-        match all {
-            0 => Content::Nothing,
-            _ if 2 * numbers >= all => Content::Numbers,
-            _ if 2 * dates >= all => Content::Dates,
-            _ => Content::Text,
-        }
-    }
-
-    /// Whether the first rows have nothing in this column, not even a word such as `NA`.
-    pub(crate) fn is_blank(&self, column: usize) -> bool {
-        !self.ahead.is_empty() && self.sample().all(|row| row.get(column).is_empty())
     }
 
     /// The column with the earliest of these keys.

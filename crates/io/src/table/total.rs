@@ -13,7 +13,15 @@ fn is_sum(total: f64, sum: f64) -> bool {
 pub(crate) enum Aggregate {
     Sum,
     Average,
+    /// A maximum, a minimum or a median.
     Other,
+}
+
+/// Whether this is what a monitoring tool calls the sum or the average of all its instances. Such
+/// a name is no service, whatever its figures.
+pub(crate) fn is_all_instances(name: &str) -> bool {
+    name.ends_with("_Total") && (name.len() == 6 || name.ends_with(",_Total"))
+        || name == "cpu-total"
 }
 
 /// This runs for every service, so it allocates only for names with brackets or a colon.
@@ -46,6 +54,7 @@ impl Aggregate {
     pub(crate) fn report(self, table: &Table, name: &str, is_left_out: bool) {
         let verdict = match (self, is_left_out) {
             (Self::Sum, true) => "is the sum of others, so it is left out",
+            (Self::Other, true) => "is the highest or the lowest of others, so it is left out",
             (_, true) => "is the average of others, so it is left out",
             (_, false) => {
                 "is named like a total or a statistic, but it is kept; remove it if it is one"

@@ -40,6 +40,9 @@ pub(crate) const SERVICE: &[&str] = &[
     "node",
     "machine",
     "machineid",
+    "computer",
+    "computername",
+    "resourcename",
     "target",
     "label",
     "metric",
@@ -90,8 +93,16 @@ pub(crate) const TIME: &[&str] = &[
 ];
 pub(crate) const VALUE: &[&str] =
     &["value", "values", "val", "demand", "usage", "load", "utilization", "utilisation", "used"];
-pub(crate) const RESOURCE: &[&str] =
-    &["resource", "metric", "metricname", "metricid", "field", "measurement"];
+pub(crate) const RESOURCE: &[&str] = &[
+    "resource",
+    "metric",
+    "metricname",
+    "metricid",
+    "countername",
+    "counter",
+    "field",
+    "measurement",
+];
 pub(crate) const MEAN: &[&str] = &["mean", "avg", "average", "mu", "μ"];
 pub(crate) const VARIANCE: &[&str] = &["variance", "var"];
 pub(crate) const STDDEV: &[&str] =
@@ -112,6 +123,42 @@ pub(crate) fn words(name: &str) -> Vec<String> {
         .filter(|word| !word.is_empty())
         .map(str::to_lowercase)
         .collect()
+}
+
+/// Where the parts of a name lie. Unlike [`words`], this looks into brackets and splits `maxCpu`.
+pub(crate) fn part_spans(name: &str) -> Vec<std::ops::Range<usize>> {
+    let mut spans = Vec::<std::ops::Range<usize>>::new();
+    let mut last = ' ';
+    for (at, c) in name.char_indices() {
+        let goes_on = last.is_alphanumeric() && !(last.is_lowercase() && c.is_uppercase());
+        match spans.last_mut() {
+            _ if !c.is_alphanumeric() => {}
+            Some(span) if goes_on => span.end = at + c.len_utf8(),
+            _ => spans.push(at..at + c.len_utf8()),
+        }
+        last = c;
+    }
+    spans
+}
+
+/// Those parts, in lower case.
+pub(crate) fn parts(name: &str) -> Vec<String> {
+    part_spans(name).into_iter().map(|span| name[span].to_lowercase()).collect()
+}
+
+pub(crate) fn has_part(name: &str, list: &[&str]) -> bool {
+    let is_listed = |part: &str| list.iter().any(|word| word.eq_ignore_ascii_case(part));
+    part_spans(name).into_iter().any(|span| is_listed(&name[span]))
+}
+
+/// Whether the name stands for CPU or for memory.
+pub(crate) fn is_standard(name: &str) -> bool {
+    matches!(&*resource_of(name), "cpu" | "mem")
+}
+
+/// Whether this is a name for a metric, such as `CPU utilization`, and hardly one for a service.
+pub(crate) fn is_metric(name: &str) -> bool {
+    is_standard(name) || has_part(name, &["usage", "utilization", "utilisation", "percentage"])
 }
 
 /// A column name with its case, spacing, punctuation and unit taken away.
@@ -142,8 +189,10 @@ pub(crate) fn is_total(name: &str) -> bool {
 /// The resource that these words stand for: `cpu` for `CPU cores`, `mem` for `RAM usage GB`.
 pub(crate) fn resource_key(words: &[String]) -> String {
     let standard = |word: &str| match word {
-        "cpu" | "cpus" | "vcpu" | "vcpus" | "cores" | "cpuusage" | "cpuutilization" => Some("cpu"),
-        "mem" | "memory" | "ram" | "memusage" | "memoryusage" => Some("mem"),
+        "cpu" | "cpus" | "vcpu" | "vcpus" | "cores" | "cpuusage" | "cpuutilization" | "cpuperc" => {
+            Some("cpu")
+        }
+        "mem" | "memory" | "ram" | "memusage" | "memoryusage" | "kbmemused" => Some("mem"),
         _ => None,
     };
     let is_filler = |word: &str| {

@@ -62,12 +62,6 @@ fn hours_and_months_are_dates() {
 }
 
 #[test]
-fn dates_across_the_top_are_named_as_the_cause() {
-    let table = "service,2025-01-13,2025-01-14\nweb,1,2\ndb,3,4\n";
-    assert_refused(Desk::new().demand(table), &["line 1, column 2", "transpose"]);
-}
-
-#[test]
 fn a_wide_table_may_name_a_service_and_a_resource() {
     let mut desk = Desk::new();
     let table = "t,web_mem,web_cpu,db_cpu,db_mem\n0,100,1,2,200\n";

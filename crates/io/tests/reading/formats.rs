@@ -35,6 +35,14 @@ fn parquet_is_read_wide_and_long() {
 }
 
 #[test]
+fn parquet_may_hold_half_floats_and_the_index_of_a_shuffled_frame() {
+    assert_eq!(
+        show(include_bytes!("fixtures/half-shuffled.parquet")),
+        "2025-01-13T23:00:00Z +30m; demand: web [1.5, 65504.0, NaN, 5.9604645e-8]"
+    );
+}
+
+#[test]
 fn each_table_finds_its_sheet_in_a_workbook() {
     let mut desk = Desk::new();
     let book = desk.file("book.xlsx", BOOK);

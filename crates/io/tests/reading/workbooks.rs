@@ -4,7 +4,13 @@ use std::io::{Cursor, Write};
 
 use crate::support::*;
 
-/// A workbook of one sheet. A cell that starts with `=` is a formula with no saved value.
+/// Plain; the built-in `0%`; a percentage of the user's own; and a `%` that is only printed.
+const STYLES: &str = r#"<styleSheet><numFmts><numFmt numFmtId="164" formatCode="0.0\ %"/>
+    <numFmt numFmtId="165" formatCode="0&quot;%&quot;"/></numFmts><cellXfs><xf numFmtId="0"/>
+    <xf numFmtId="9"/><xf numFmtId="164"/><xf numFmtId="165"/></cellXfs></styleSheet>"#;
+
+/// A workbook of one sheet. A cell that starts with `=` is a formula with no saved value, and
+/// `0.1@2` is a number in the second of [`STYLES`].
 fn workbook(table: &str, merged: &[&str]) -> Vec<u8> {
     let mut sheet = "<worksheet><sheetData>".to_string();
     for (line, row) in (1..).zip(table.lines()) {
@@ -13,6 +19,9 @@ fn workbook(table: &str, merged: &[&str]) -> Vec<u8> {
             let content = match text.strip_prefix('=') {
                 Some(r#""""#) => r#" t="str"><f>""</f><v></v>"#.to_string(),
                 Some(formula) => format!("><f>{formula}</f><v/>"),
+                None if let Some((number, style)) = text.split_once('@') => {
+                    format!(r#" s="{style}"><v>{number}</v>"#)
+                }
                 None => format!(r#" t="inlineStr"><is><t>{text}</t></is>"#),
             };
             sheet += &format!(r#"<c r="{column}{line}"{content}</c>"#);
@@ -34,6 +43,7 @@ fn workbook(table: &str, merged: &[&str]) -> Vec<u8> {
         ("_rels/.rels", link("officeDocument", "xl/workbook.xml")),
         ("xl/workbook.xml", book.to_string()),
         ("xl/_rels/workbook.xml.rels", link("worksheet", "worksheets/sheet1.xml")),
+        ("xl/styles.xml", if table.contains('@') { STYLES } else { "<styleSheet/>" }.to_string()),
         ("xl/worksheets/sheet1.xml", sheet),
     ] {
         archive.start_file(name, zip::write::SimpleFileOptions::default()).unwrap();
@@ -60,4 +70,17 @@ fn formulas_with_no_saved_value_are_reported() {
     desk.assert_warned("row 2, column 3: formulas with no saved value");
     desk.show(workbook("t,a,b\n0,1,=\"\"\n1,1,2", &[]));
     assert_eq!(desk.reader.take_warnings(), [""; 0]);
+}
+
+#[test]
+fn a_cell_formatted_as_a_percentage_is_one() {
+    let book = workbook("bin,capacity,reserve\na,200,0.07@1\nb,200,0.125@2\nc,200,7@3", &[]);
+    let text = "bin,capacity,reserve\na,200,7%\nb,200,12.5%\nc,200,7\n";
+    assert_eq!(
+        Desk::new().read(Kind::Bins, book).unwrap(),
+        Desk::new().read(Kind::Bins, text).unwrap()
+    );
+    let mut desk = Desk::new();
+    assert_eq!(desk.show(workbook("t,a,b\n0,0.29@1,=B2", &[])), "0 +1; demand: a [0.29]");
+    desk.assert_warned("row 2, column 3: formulas with no saved value");
 }

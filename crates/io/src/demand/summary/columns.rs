@@ -1,6 +1,8 @@
 //! Works out what each column of a summary is for.
 
-use crate::demand::layout::{Origin, flagged_service, resource_name};
+use crate::demand::clues::names::flagged_service;
+use crate::demand::clues::time::is_named_epoch;
+use crate::demand::layout::{Origin, resource_name};
 use crate::error::quoted;
 use crate::table::words::{self, MEAN, SERVICE, STDDEV, TIME, VARIANCE};
 use crate::table::{Content, Header, Table};
@@ -41,13 +43,19 @@ pub(in crate::demand) fn detect(table: &Table, origin: Origin) -> Result<Option<
         || table
             .usable
             .iter()
-            .any(|&c| !service.contains(&c) && table.content(c) == Content::Dates);
+            .any(|&c| !service.contains(&c) && table.content(c) == Content::Dates)
+        || table.usable.iter().any(|&c| is_named_epoch(table, c))
+            && (names_recur(table, &service) || table.find(&["clock"]).is_some());
     let stats = |keys| statistics(table, keys, &service);
     let only = |column: Option<usize>| column.map(|column| vec![(column, Vec::new())]);
     let (mut means, mut variances, mut deviations) = (stats(MEAN), stats(VARIANCE), stats(STDDEV));
     // In a wide table, `app` and `std-worker` are services.
     let has_names = service.first().is_some_and(|&column| table.content(column) == Content::Text);
-    if !forced && has_time && (!has_names || variances.is_empty() && deviations.is_empty()) {
+    let has_no_spread = variances.is_empty() && deviations.is_empty();
+    if !forced && table.is_aligned() && has_no_spread && options.mean_column.is_none() {
+        return Ok(None);
+    }
+    if !forced && has_time && (!has_names || has_no_spread || names_recur(table, &service)) {
         return Ok(None);
     }
     let flagged_mean = flagged("--mean-column", &options.mean_column)?;
@@ -83,6 +91,14 @@ pub(in crate::demand) fn detect(table: &Table, origin: Origin) -> Result<Option<
         columns.pairs.first_mut().ok_or_else(lacks)?.resource = wanted.to_string();
     }
     Ok(Some(columns))
+}
+
+/// Whether most services have several rows for one resource, as in a history.
+fn names_recur(table: &Table, service: &[usize]) -> bool {
+    let columns: Vec<_> = service.iter().copied().chain(table.find(&["resource"])).collect();
+    let keys =
+        table.sample().map(|row| columns.iter().map(|&c| row.get(c).text()).collect::<Vec<_>>());
+    keys.collect::<foldhash::HashSet<_>>().len() * 2 <= table.sample_size()
 }
 
 fn service_columns(table: &Table) -> Result<Vec<usize>> {

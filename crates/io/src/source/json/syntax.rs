@@ -86,6 +86,36 @@ pub(super) fn elements(array: &RawValue) -> serde_json::Result<Vec<&RawValue>> {
     serde_json::from_str(array.get())
 }
 
+/// How many of a list's elements are looked at to tell its shape.
+pub(super) const FIRST: usize = 16;
+
+/// The first elements of an array, without a look at the others; none if it is no array.
+pub(super) fn first_elements(array: &RawValue) -> Vec<&RawValue> {
+    let (mut found, mut rest) = (Vec::new(), array.get().strip_prefix('['));
+    while let Some(text) = rest.filter(|_| found.len() < FIRST) {
+        let mut values = serde_json::Deserializer::from_str(text).into_iter::<&RawValue>();
+        let Some(Ok(element)) = values.next() else { break };
+        found.push(element);
+        rest = text[values.byte_offset()..].trim_start().strip_prefix(',');
+    }
+    found
+}
+
+pub(super) fn is_container(value: &RawValue) -> bool {
+    value.get().starts_with(['[', '{'])
+}
+
+/// A string's text, a number's digits, or nothing for `null`.
+pub(super) fn text(value: &RawValue) -> Cow<'_, str> {
+    match value.get() {
+        "null" => Cow::Borrowed(""),
+        text if text.starts_with('"') => {
+            serde_json::from_str::<Key>(text).map_or(Cow::Borrowed(text), |key| key.0)
+        }
+        text => Cow::Borrowed(text),
+    }
+}
+
 pub(super) fn members(object: &RawValue) -> serde_json::Result<Vec<Member<'_>>> {
     serde_json::from_str::<Members>(object.get()).map(|members| members.0)
 }
