@@ -39,7 +39,7 @@ pub struct Inputs {
     /// Resample to this step (1h); a plain number if the history has slot numbers
     #[arg(long, value_name = "DURATION", help_heading = WINDOW)]
     step: Option<String>,
-    /// Keep the highest sample in each slot, not the mean
+    /// Keep the highest sample in each slot, and read a maximum beside an average
     #[arg(long, help_heading = WINDOW)]
     peaks: bool,
     /// Grow all demand by this share (20%)
@@ -89,7 +89,7 @@ pub struct Inputs {
     #[arg(long, value_name = "MARK", help_heading = READING,
         value_parser = choice(&[("point", Decimal::Point), ("comma", Decimal::Comma)]))]
     decimal: Option<Decimal>,
-    /// The order of day and month, which settles 01/02/2025
+    /// The order of day and month, which settles 01/02/2025 and 01.02.2025
     #[arg(long, value_name = "ORDER", help_heading = READING,
         value_parser = choice(&[("dmy", DateOrder::DayFirst), ("mdy", DateOrder::MonthFirst)]))]
     date_order: Option<DateOrder>,
@@ -112,7 +112,9 @@ impl Inputs {
         let mut options = Options::default();
         (options.since, options.until) = (flags.since, flags.until);
         (options.step, options.peaks) = (flags.step, flags.peaks);
-        options.layout = flags.layout;
+        // Every column of a folder's history is a service, whatever it is called.
+        let is_imported = flags.cluster.is_some() && flags.demand.is_empty();
+        options.layout = flags.layout.or(is_imported.then_some(Layout::Wide));
         options.time_column = flags.time_column;
         options.service_columns = flags.service_column;
         options.value_columns = flags.value_column;

@@ -42,6 +42,8 @@ fn printed(arguments: &[&str], input: &str) -> String {
 fn the_table_shows_what_was_understood() {
     let expected = "\
 Source     standard input: long history, 5 rows (CSV)
+           took 'time' for the time, because it holds dates
+           took 'vm' for the service, because of its name
 Services   1
 Resources  cpu, mem
 Time       2025-01-13T23:00:00Z to 2025-01-14T00:30:00Z

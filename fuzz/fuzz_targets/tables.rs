@@ -2,9 +2,9 @@
 #![no_main]
 
 use stochpack_core::{Bin, Problem};
-use stochpack_fuzz::{demand, file};
+use stochpack_fuzz::{demand, file, pass_over_decoders};
 
-libfuzzer_sys::fuzz_target!(|data: &[u8]| {
+libfuzzer_sys::fuzz_target!(init: pass_over_decoders(), |data: &[u8]| {
     let (mut reader, table) = (stochpack_io::Reader::default(), file("table", data));
     let problem = Problem::new(demand(), Bin::equal(2, &[4.0])).unwrap();
     if let Ok(bins) = reader.bins(&table, problem.demand()) {

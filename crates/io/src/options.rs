@@ -40,7 +40,7 @@ pub struct Options {
     pub separator: Option<char>,
     /// The decimal mark.
     pub decimal: Option<Decimal>,
-    /// How to read `01/02/2025`.
+    /// How to read `01/02/2025` and `01.02.2025`.
     pub date_order: Option<DateOrder>,
     /// What a time that is a plain number counts.
     pub time_unit: Option<TimeUnit>,
@@ -48,7 +48,8 @@ pub struct Options {
     pub timezone: Option<String>,
     /// The step to resample to: a duration, or a plain number if slots are numbered.
     pub step: Option<String>,
-    /// Whether a slot keeps the highest of its samples and not their mean.
+    /// Whether a slot keeps the highest of its samples and not their mean, and whether a maximum
+    /// is read in place of the average beside it.
     pub peaks: bool,
     /// Where the history starts: a time, a slot number, or a duration before its end.
     pub since: Option<String>,

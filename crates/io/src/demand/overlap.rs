@@ -142,7 +142,9 @@ impl Check<'_, '_> {
     fn telling_labels(&self, labels: &Labels, times: &[i64]) -> Vec<usize> {
         let column = |label: usize| self.columns.labels[label];
         let is_number = |label: usize| labels.variants[0].cells[label].parse::<f64>().is_ok();
-        let kind = |label: usize| match is_number(label) && !names::is_part_number(self.table, column(label)) {
+        let kind = |label: usize| match is_number(label)
+            && !names::is_part_number(self.table, column(label))
+        {
             true => Kind::Figures,
             false => Kind::Names,
         };

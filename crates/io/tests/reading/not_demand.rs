@@ -41,6 +41,10 @@ fn a_service_keeps_a_name_that_its_figures_do_not_fit() {
     let names = "id,count,interval,idle,user,web,web-max,db-avg,db-min";
     let text = format!("t,{names}\n0,0.5,0.5,1,1,2,1,3,1,2\n1,0.7,0.7,9,1,2,2,4,1,2\n");
     assert_eq!(Desk::new().demand(text).unwrap().services().join(","), names);
+    assert_eq!(
+        Desk::new().demand("t,job,job-low,job-high\n0,2,1,3\n").unwrap().services().len(),
+        3
+    );
     let mut desk = Desk::with(|options| options.layout = Some(Layout::Wide));
     assert_eq!(desk.demand("t,count,a_avg,a_max\n0,1,2,3\n").unwrap().services().len(), 3);
 }

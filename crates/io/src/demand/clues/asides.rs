@@ -154,7 +154,7 @@ fn numbers_rows(table: &Table, column: usize, rest: &[usize], time: TimeColumns)
     let is_before_time = time.columns().iter().any(|&time| column < time);
     match is_named {
         true if is_before_time => rises || time::are_all_different(table, time),
- true => counts_by_one || rises && ROW_NUMBERS.contains(&key),
+        true => counts_by_one || rises && ROW_NUMBERS.contains(&key),
         false => counts_by_one && all[0] <= 1.0 && all.len() >= 4 && rest.len() > 2,
     }
 }

@@ -124,6 +124,12 @@ pub(in crate::demand) fn keep_one(
     if splits.iter().all(|(statistic, _)| *statistic == Statistic::Unstated) {
         return;
     }
+    // `worker`, `worker-low` and `worker-high` are three services.
+    let is_priority = |(_, name): &(usize, String)| words::has_part(name, &["low", "high"]);
+    let has_average = splits.iter().any(|(statistic, _)| *statistic == Statistic::Average);
+    if may_be_services && !has_average && items.iter().any(is_priority) {
+        return;
+    }
     let groups = groups(&splits, may_be_services);
     let peaks = table.context.options.peaks;
     let is_below = |a: usize, b: usize| is_below(items[a].0, items[b].0);
