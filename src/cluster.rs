@@ -6,7 +6,7 @@ use stochpack_core::{
     Sizing,
 };
 use stochpack_io::cluster::{
-    Case, Folder, Offer, Terms, TypeColumns, confine, pin_in_place, rebalance_holding,
+    Case, Folder, Offer, Run, Terms, TypeColumns, confine, pin_in_place, rebalance_holding,
 };
 use stochpack_io::quoted_list;
 
@@ -160,11 +160,11 @@ impl Session<'_> {
         settings: &Settings,
         is_recurring: bool,
     ) -> Result<Rebalance> {
-        let is_recurring = is_recurring && !self.common.move_containers;
+        let run = Run { is_recurring, may_restart: self.common.move_containers };
         let Some(case) = self.case(problem, settings) else {
             return Ok(stochpack_core::rebalance(problem, current, options, settings)?);
         };
-        let held = case.folder.platform.stay_put(&case, is_recurring)?;
+        let held = case.folder.platform.stay_put(&case, run)?;
         rebalance_holding(&case, current, options, held)
             .map_err(|error| explained(error, case.folder))
     }
@@ -172,9 +172,10 @@ impl Session<'_> {
     /// The problem for replaying `--every`: what would stay put is pinned.
     #[allow(dead_code)]
     pub fn recurring(&mut self, problem: Problem, current: &[Option<usize>]) -> Result<Problem> {
-        let (settings, is_recurring) = (self.settings(), !self.common.move_containers);
+        let run = Run { is_recurring: true, may_restart: self.common.move_containers };
+        let settings = self.settings();
         let Some(case) = self.case(&problem, &settings) else { return Ok(problem) };
-        let held = case.folder.platform.stay_put(&case, is_recurring)?;
+        let held = case.folder.platform.stay_put(&case, run)?;
         Ok(pin_in_place(&case, current, &held).problem(problem.demand().clone())?)
     }
 

@@ -76,6 +76,11 @@ impl Mock {
     pub fn requests(&self) -> Vec<Request> {
         self.requests.lock().unwrap().clone()
     }
+
+    /// The requests since the last call.
+    pub fn take_requests(&self) -> Vec<Request> {
+        std::mem::take(&mut self.requests.lock().unwrap())
+    }
 }
 
 fn serve(stream: impl Read + Write, answer: &dyn Fn(Request) -> Answer) -> io::Result<()> {

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::fmt::Write as _;
-use std::io::{BufRead, BufReader, Write};
+use std::io::{BufRead, BufReader};
 use std::net::TcpListener;
 use std::ops::Range;
 use std::process::{Child, Command, Stdio};
@@ -197,33 +197,13 @@ impl Drop for Prometheus {
     }
 }
 
-fn is_installed() -> bool {
-    let found = ["prometheus", "promtool"]
-        .iter()
-        .all(|tool| Command::new(tool).arg("--version").output().is_ok());
-    if !found {
-        assert!(
-            std::env::var_os("STOCHPACK_REQUIRE_TOOLS").is_none_or(|value| value != "1"),
-            "install prometheus and promtool"
-        );
-        // Written directly, because the test harness hides what a passing test prints.
-        #[allow(clippy::explicit_write)]
-        writeln!(
-            std::io::stderr(),
-            "SKIPPED: the test against a real Prometheus; install prometheus to run it"
-        )
-        .unwrap();
-    }
-    found
-}
-
 fn rows(csv: &str) -> Vec<Vec<&str>> {
     csv.lines().skip(1).map(|line| line.split(',').collect()).collect()
 }
 
 #[test]
 fn a_real_prometheus_gives_back_what_was_loaded() {
-    if !is_installed() {
+    if !crate::are_installed(&["prometheus", "promtool"]) {
         return;
     }
     let shell = Shell::new();

@@ -31,10 +31,10 @@ use context::Context;
 #[doc(hidden)]
 pub use error::listed as quoted_list;
 pub use error::{Error, Result};
+pub use import::proxmox::migration_script;
 pub use options::{DateOrder, Decimal, Layout, Options, TimeUnit};
 pub use reader::Reader;
 pub use source::frame::{Column, Frame};
 pub use understanding::{SourceInfo, Understanding};
 pub use write::atomic::write_atomically;
 pub use write::csv::CsvWriter;
-pub use write::script::migration_script;

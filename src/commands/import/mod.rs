@@ -1,6 +1,7 @@
 //! `stochpack import`: fetches demand from a monitoring system.
 
 mod connection;
+mod destination;
 mod progress;
 mod prometheus;
 mod proxmox;

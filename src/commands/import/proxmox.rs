@@ -1,15 +1,16 @@
 //! `stochpack import proxmox`.
 
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
-use stochpack_io::import::{Cluster, Proxmox, Timeframe};
-use stochpack_io::terminal_safe;
+use stochpack_io::cluster::{Destination, Snapshot};
+use stochpack_io::import::{Proxmox, Timeframe};
 
 use super::connection::{Connection, HEADING, secret};
+use super::destination::{FolderArgs, shell_word};
 use super::progress::shown;
 use crate::failure::Failure;
-use crate::inputs::choice;
-use crate::output::write_to;
+use crate::inputs::{choice, duration};
 
 const TOKEN: &str = "STOCHPACK_PROXMOX_TOKEN";
 
@@ -21,15 +22,22 @@ const TOKEN: &str = "STOCHPACK_PROXMOX_TOKEN";
 pub struct Args {
     /// The URL of any node, or a folder of saved pvesh JSON
     source: String,
-    /// The folder for cpu.csv, mem.csv, bins.csv, current.csv and rules.csv
-    #[arg(long, short, value_name = "FOLDER")]
-    output: PathBuf,
-    /// How much history to ask for; more is coarser
-    #[arg(long, default_value = "week", value_parser = choice(&[
+    #[command(flatten)]
+    folder: FolderArgs,
+    /// Ask for this archive alone; a longer one is coarser. `best` joins several, and on an update
+    /// fetches only what is new
+    #[arg(long, default_value = "best", value_parser = choice(&[
+        ("best", Timeframe::Best),
         ("hour", Timeframe::Hour), ("day", Timeframe::Day), ("week", Timeframe::Week),
         ("month", Timeframe::Month), ("year", Timeframe::Year),
     ]))]
     timeframe: Timeframe,
+    /// The distance between samples [default: the folder's, else 30m, or that of one --timeframe]
+    #[arg(long, value_name = "DURATION", value_parser = duration)]
+    step: Option<Duration>,
+    /// Count a VM with the memory that its host measures (Proxmox 9), not with its whole size
+    #[arg(long)]
+    memhost: bool,
     /// Take each interval's peak, not its average; a folder must be saved with pvesh --cf MAX
     #[arg(long)]
     peaks: bool,
@@ -44,56 +52,31 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Result<(), Failure> {
-    let cluster = cluster(args)?;
-    cluster.write(&args.output)?;
-    let file = |prefix: &str, name: &str| {
-        // A leading dash would be taken for a flag.
-        let folder = if args.output.to_string_lossy().starts_with('-') {
-            Path::new(".").join(&args.output)
-        } else {
-            args.output.clone()
-        };
-        format!("{prefix}{}", shell_word(&folder.join(name).to_string_lossy()))
-    };
-    write_to(None, |out| {
-        let (guests, nodes) = (cluster.guest_count(), cluster.node_count());
-        writeln!(
-            out,
-            "Guests: {guests}. Nodes: {nodes}. For a script of migrations to review, run:\n"
-        )?;
-        writeln!(
-            out,
-            "  stochpack rebalance {} {} \\",
-            file("cpu=", "cpu.csv"),
-            file("mem=", "mem.csv")
-        )?;
-        writeln!(
-            out,
-            "    --bins {} --current {} \\",
-            file("", "bins.csv"),
-            file("", "current.csv")
-        )?;
-        writeln!(out, "    --rules {} --hard mem --script proxmox", file("", "rules.csv"))
-    })
+    let destination = args.folder.open()?;
+    let snapshot = snapshot(args, &destination)?;
+    args.folder.save(&snapshot, &destination)?;
+    let (guests, nodes) = (snapshot.services.len(), snapshot.bins.len());
+    let drains =
+        snapshot.manifest.drain.iter().map(|node| format!("--drain {} ", shell_word(node)));
+    args.folder.advise(
+        &format!("Guests: {guests}. Nodes: {nodes}."),
+        "For a script of migrations to review",
+        ("rebalance", &format!("{}--script proxmox", drains.collect::<String>())),
+    )
 }
 
-fn cluster(args: &Args) -> Result<Cluster, Failure> {
+fn snapshot(args: &Args, destination: &Destination) -> Result<Snapshot, Failure> {
     let mut import = Proxmox::default();
     (import.timeframe, import.peaks) = (args.timeframe, args.peaks);
+    (import.memhost, import.step) = (args.memhost, args.step);
     import.reserve_mem.clone_from(&args.reserve_mem);
     if !args.source.contains("://") {
-        return Ok(shown(|events| import.read(Path::new(&args.source), events))?);
+        return Ok(shown(|events| import.read_for(destination, Path::new(&args.source), events))?);
     }
     let server = args.connection.server(&args.source)?;
     let lacks =
         || Failure::Input(format!("the API needs a token; set {TOKEN} or pass --token-file"));
     let server = server
         .with_proxmox_token(&secret(args.token_file.as_deref(), TOKEN)?.ok_or_else(lacks)?)?;
-    Ok(shown(|events| import.fetch(&server, events))?)
-}
-
-/// The text as one word of a shell command, quoted only if it has to be.
-fn shell_word(text: &str) -> String {
-    let text = terminal_safe(text);
-    shlex::try_quote(&text).map_or_else(|_| text.to_string(), Into::into)
+    Ok(shown(|events| import.fetch_for(destination, &server, events))?)
 }

@@ -1,7 +1,7 @@
 //! Keeps in place the services that a platform would rather not move.
 
 use foldhash::{HashMap, HashSet};
-use stochpack_core::{Error, Rebalance, RebalanceOptions, Result, Rule};
+use stochpack_core::{Error, Rebalance, RebalanceOptions, Result};
 
 use super::{Case, Terms};
 
@@ -12,25 +12,11 @@ const RELUCTANT: f64 = 1e9;
 pub fn pin_in_place(case: &Case, current: &[Option<usize>], services: &[String]) -> Terms {
     let names = case.problem.demand().services().iter();
     let homes: HashMap<_, _> = names.zip(current).collect();
-    change_rules(case.terms, services, |rule| {
+    let mut terms = case.terms.clone();
+    terms.change(services.iter(), |rule, bins| {
         let home = homes.get(&rule.service).and_then(|bin| **bin);
-        if rule.pin.is_none() {
-            rule.pin = home.map(|bin| case.terms.bins[bin].name.clone());
-        }
-    })
-}
-
-fn change_rules(terms: &Terms, services: &[String], change: impl Fn(&mut Rule)) -> Terms {
-    let mut terms = terms.clone();
-    let mut rows: HashMap<_, usize> =
-        terms.rules.iter().map(|rule| rule.service.clone()).zip(0..).collect();
-    for service in services {
-        let row = *rows.entry(service.clone()).or_insert_with(|| {
-            terms.rules.push(Rule::new(service));
-            terms.rules.len() - 1
-        });
-        change(&mut terms.rules[row]);
-    }
+        rule.pin = rule.pin.take().or_else(|| home.map(|bin| bins[bin].name.clone()));
+    });
     terms
 }
 
@@ -79,11 +65,13 @@ fn forced_moves(
     options: &RebalanceOptions,
     held: &[String],
 ) -> Result<HashSet<String>> {
-    let terms = change_rules(case.terms, held, |rule| rule.move_cost = Some(RELUCTANT));
-    let problem = terms.problem(case.problem.demand().clone())?;
+    let mut terms = case.terms.clone();
+    terms.change(held.iter(), |rule, _| rule.move_cost = Some(RELUCTANT));
+    let problem = terms.clone().problem(case.problem.demand().clone())?;
     let mut repairs = RebalanceOptions::default();
     repairs.drain.clone_from(&options.drain);
     repairs.min_gain = Some(f64::from(f32::MAX));
-    let repaired = stochpack_core::rebalance(&problem, current, &repairs, case.settings)?;
+    let case = Case { terms: &terms, problem: &problem, ..*case };
+    let repaired = case.folder.platform.rebalance(&case, current, &repairs)?;
     Ok(repaired.moves.into_iter().map(|step| step.service).collect())
 }

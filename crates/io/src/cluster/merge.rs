@@ -96,7 +96,7 @@ pub(super) struct Merge<'a> {
 }
 
 impl Merge<'_> {
-    /// Both on the grid of the new one, whose samples win.
+    /// Both on the grid of the new one, whose samples win unless it defers.
     pub(super) fn join(&self, old: &Archive, new: &History) -> Result<History> {
         let names: HashMap<_, _> =
             self.running.iter().map(|&name| (self.platform.key(name), name)).collect();
@@ -151,12 +151,16 @@ impl Merge<'_> {
             let (before, after) = (seam - (end - new.step), (end.min(new.until()) - seam).max(0));
             (slot, before as f64 / (before + after) as f64)
         });
+        // The slots before this one were whole when the folder last read the source.
+        let first_open =
+            self.seam.filter(|_| new.defers).map_or(i64::MIN, |seam| new.slot(seam + 1));
         for (resource, values) in new.services[from].chunks(new.slots).enumerate() {
             let series = joined.series(to, resource)?;
             for (slot, &value) in (0..).zip(values).filter(|(_, value)| !value.is_nan()) {
                 let target = usize::try_from(slot + offset).ok();
                 let Some(kept) = target.and_then(|target| series.get_mut(target)) else { continue };
                 *kept = match blend.filter(|(at, _)| *at == slot && !kept.is_nan()) {
+                    _ if slot < first_open && !kept.is_nan() => *kept,
                     Some(_) if new.peaks => kept.max(value),
                     Some((_, old_share)) => value + old_share * (*kept - value),
                     None => value,
@@ -175,16 +179,10 @@ struct Overlap {
 }
 
 fn overlaps(grid: &History, times: &[i64], step: i64) -> Vec<Overlap> {
-    let mut found = Vec::new();
-    for (row, &end) in times.iter().enumerate() {
-        let last = grid.slot(end).min(grid.slots as i64 - 1);
-        for slot in grid.slot(end - step + 1).max(0)..=last {
-            let slot = slot as usize;
-            let shared = end.min(grid.time(slot)) - (end - step).max(grid.time(slot) - grid.step);
-            found.push(Overlap { row, slot, length: shared as f64 });
-        }
-    }
-    found
+    let of_row = |(row, &end): (usize, &i64)| {
+        grid.overlaps(end - step, end).map(move |(slot, length)| Overlap { row, slot, length })
+    };
+    times.iter().enumerate().flat_map(of_row).collect()
 }
 
 /// Gives each slot the mean, or the peak, of the rows that overlap it.

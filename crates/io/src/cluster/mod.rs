@@ -19,7 +19,7 @@ mod store;
 pub use folder::{Folder, confine};
 pub use hold::{pin_in_place, rebalance_holding};
 pub use manifest::{Manifest, Moment, Recorded, Resource};
-pub use platform::{Case, PLATFORMS, Platform, Script, Terms, platform_with_script};
+pub use platform::{Case, PLATFORMS, Platform, Run, Script, Terms, permits, platform_with_script};
 pub use save::{Destination, Saved};
 pub use snapshot::{Service, Snapshot};
 

@@ -4,6 +4,7 @@ use foldhash::HashMap;
 use stochpack_core::{Bin, Rule};
 
 use super::files::{EDITED_RULES, OWN_RULES, RULES};
+use super::platform::{is_in, permits};
 use super::snapshot::write_rules;
 use super::store::Store;
 use super::{Manifest, Platform, Service, Snapshot};
@@ -127,15 +128,7 @@ fn forget_unknown_places(rule: &mut Rule, bins: &[Bin]) -> Vec<String> {
     unknown
 }
 
-fn is_in(bin: &Bin, place: &String) -> bool {
-    bin.name == *place || bin.zone.as_ref() == Some(place) || bin.labels.contains(place)
-}
-
 fn combine(rule: &mut Rule, own: Rule, bins: &[Bin]) -> Option<String> {
-    let permits = |rule: &Rule, bin: &Bin| {
-        rule.pin.as_ref().is_none_or(|pin| *pin == bin.name)
-            && (rule.allow.is_empty() || rule.allow.iter().any(|place| is_in(bin, place)))
-    };
     let is_bound = |rule: &Rule| rule.pin.is_some() || !rule.allow.is_empty();
     let mut warning = None;
     if !is_bound(rule) {

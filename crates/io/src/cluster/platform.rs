@@ -3,12 +3,14 @@
 use std::fmt::Debug;
 use std::time::Duration;
 
+use foldhash::HashMap;
 use stochpack_core::{
     Bin, BinType, Demand, Plan, Problem, Rebalance, RebalanceOptions, Result, Rule, Settings,
     SizeQuestion, Sizing,
 };
 
 use super::{Folder, Manifest, Offer, TypeColumns};
+use crate::cell::duration::duration_text;
 use crate::error::{invalid, listed, quoted};
 use crate::import;
 
@@ -33,8 +35,7 @@ pub trait Platform: Debug + Sync {
     }
 
     /// The services that a rebalancing moves only where a rule or a drain forces it.
-    /// `is_recurring` says that it runs unattended, under `--every`.
-    fn stay_put(&self, _case: &Case, _is_recurring: bool) -> Result<Vec<String>> {
+    fn stay_put(&self, _case: &Case, _run: Run) -> Result<Vec<String>> {
         Ok(Vec::new())
     }
 
@@ -112,6 +113,55 @@ impl Terms {
         }
         self.limit.iter().try_fold(problem, |problem, resource| problem.with_limit(resource))
     }
+
+    /// Changes the rule of each of these services, which is made if there is none.
+    pub fn change<'a>(
+        &mut self,
+        services: impl Iterator<Item = &'a String>,
+        mut change: impl FnMut(&mut Rule, &[Bin]),
+    ) {
+        let mut rows: HashMap<_, usize> =
+            self.rules.iter().map(|rule| rule.service.clone()).zip(0..).collect();
+        for service in services {
+            let row = *rows.entry(service.clone()).or_insert_with(|| {
+                self.rules.push(Rule::new(service));
+                self.rules.len() - 1
+            });
+            change(&mut self.rules[row], &self.bins);
+        }
+    }
+
+    /// Keeps these services off a bin, except those that have no other. It lists all the rest for
+    /// each, so it is for clusters of few bins.
+    pub fn bar<'a>(&mut self, services: impl Iterator<Item = &'a String>, barred: &str) {
+        self.change(services, |rule, bins| {
+            let others = bins.iter().filter(|bin| bin.name != barred && permits(rule, bin));
+            let others: Vec<_> = others.map(|bin| bin.name.clone()).collect();
+            if !others.is_empty() {
+                rule.allow = others;
+            }
+        });
+    }
+}
+
+/// Whether a rule's pin and its allow list let the service onto the bin.
+pub fn permits(rule: &Rule, bin: &Bin) -> bool {
+    rule.pin.as_ref().is_none_or(|pin| *pin == bin.name)
+        && (rule.allow.is_empty() || rule.allow.iter().any(|place| is_in(bin, place)))
+}
+
+/// Whether a rule's name for a place stands for this bin.
+pub(super) fn is_in(bin: &Bin, place: &String) -> bool {
+    bin.name == *place || bin.zone.as_ref() == Some(place) || bin.labels.contains(place)
+}
+
+/// How a rebalancing is run.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Run {
+    /// Unattended, under `--every`.
+    pub is_recurring: bool,
+    /// With leave to restart a service even so.
+    pub may_restart: bool,
 }
 
 /// One question about a saved cluster.
@@ -147,5 +197,15 @@ impl Script<'_> {
     pub fn expiry(&self) -> i64 {
         let known = self.folder.manifest.imported.unwrap_or_else(super::Moment::now);
         known.0.saturating_add_unsigned(self.max_age.as_secs())
+    }
+
+    /// Lines of shell that call the script's own `stop` if it is run after its [`Self::expiry`].
+    pub fn age_check(&self) -> String {
+        let (expiry, age) = (self.expiry(), duration_text(self.max_age.as_secs_f64()));
+        format!(
+            "\nexpires={expiry} # {}\n[ \"$(date +%s)\" -le \"$expires\" ] ||\n    \
+             stop 'this plan is too old: its view of the cluster is over {age} old; import and plan again'\n",
+            super::Moment(expiry)
+        )
     }
 }

@@ -74,6 +74,9 @@ impl Destination {
 
     /// The services of the last import.
     pub fn services(&self) -> Result<Vec<String>> {
+        if self.manifest.is_none() {
+            return Ok(Vec::new());
+        }
         Ok(Residents::read(&Store::for_reading(&self.folder))?.services)
     }
 

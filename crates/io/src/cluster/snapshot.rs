@@ -86,10 +86,13 @@ impl Cell {
     }
 }
 
+/// A header, and how an item's cell is made.
+type Column<'a, T> = (String, Box<dyn Fn(&T) -> Cell + 'a>);
+
 /// A table with a row for each item, built a column at a time.
 struct Sheet<'a, T> {
     items: &'a [T],
-    columns: Vec<(String, Box<dyn Fn(&T) -> Cell + 'a>)>,
+    columns: Vec<Column<'a, T>>,
 }
 
 impl<'a, T> Sheet<'a, T> {

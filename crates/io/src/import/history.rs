@@ -26,6 +26,8 @@ pub struct History {
     pub(crate) last_sample: Option<i64>,
     /// The services whose samples start where the last import stopped, which can be inside a slot.
     pub(crate) continued: HashSet<String>,
+    /// Whether it only fills the gaps in what a folder has read from its source before.
+    pub(crate) defers: bool,
 }
 
 impl History {
@@ -34,7 +36,17 @@ impl History {
 
     pub(crate) fn new(start: i64, step: i64, slots: usize, resources: Vec<&'static str>) -> Self {
         let (services, continued) = Default::default();
-        Self { start, step, slots, resources, services, peaks: false, last_sample: None, continued }
+        Self {
+            start,
+            step,
+            slots,
+            resources,
+            services,
+            peaks: false,
+            last_sample: None,
+            continued,
+            defers: false,
+        }
     }
 
     /// The same slots and resources, with no service.
@@ -83,6 +95,15 @@ impl History {
     /// The slot that covers a time. It may lie outside the history.
     pub(crate) fn slot(&self, time: i64) -> i64 {
         (time - self.start + self.step - 1).div_euclid(self.step)
+    }
+
+    /// Each slot that covers some of the time after `start` and up to `end`, and how much of it.
+    pub(crate) fn overlaps(&self, start: i64, end: i64) -> impl Iterator<Item = (usize, f64)> {
+        let slots = self.slot(start + 1).max(0)..=self.slot(end).min(self.slots as i64 - 1);
+        slots.filter(move |_| start < end).map(move |slot| {
+            let slot_end = self.time(slot as usize);
+            (slot as usize, (end.min(slot_end) - start.max(slot_end - self.step)) as f64)
+        })
     }
 
     /// The time up to which the source was read.

@@ -6,6 +6,7 @@ mod presets;
 mod prometheus;
 pub(crate) mod proxmox;
 mod server;
+mod workers;
 
 pub use history::History;
 pub(crate) use history::absorb;
@@ -23,4 +24,16 @@ pub enum Event {
     Retry(String),
     /// Something that the user should check. The same one may come more than once.
     Warning(String),
+}
+
+/// Warns about the names, if there are any.
+pub(crate) fn mention(
+    events: &mut dyn FnMut(Event),
+    what: &str,
+    names: impl IntoIterator<Item = impl AsRef<str>>,
+) {
+    let names = crate::error::listed(names);
+    if !names.is_empty() {
+        events(Event::Warning(format!("{what}: {names}")));
+    }
 }

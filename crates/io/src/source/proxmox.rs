@@ -1,7 +1,8 @@
 //! The replies of the Proxmox VE API, over HTTP or as `pvesh` prints them.
 
 use serde::Deserialize;
-use serde::de::DeserializeOwned;
+use serde::de::{DeserializeOwned, IgnoredAny};
+use serde_json::Value;
 
 use super::series::Made;
 use crate::cell::time::SECOND;
@@ -19,6 +20,8 @@ pub(crate) struct Resource {
     pub(crate) status: Option<String>,
     pub(crate) tags: Option<String>,
     pub(crate) hastate: Option<String>,
+    pub(crate) lock: Option<String>,
+    pub(crate) storage: Option<String>,
     #[serde(default, deserialize_with = "number")]
     pub(crate) template: Option<f64>,
     #[serde(default, deserialize_with = "number")]
@@ -29,10 +32,18 @@ pub(crate) struct Resource {
     pub(crate) mem: Option<f64>,
     #[serde(default, deserialize_with = "number")]
     pub(crate) maxmem: Option<f64>,
+    #[serde(default, deserialize_with = "number")]
+    pub(crate) memhost: Option<f64>,
+    #[serde(default, deserialize_with = "number")]
+    pub(crate) shared: Option<f64>,
+    #[serde(default, deserialize_with = "number")]
+    pub(crate) disk: Option<f64>,
+    #[serde(default, deserialize_with = "number")]
+    pub(crate) maxdisk: Option<f64>,
 }
 
 /// A row of a guest's `rrddata`. An unknown value is an absent key.
-#[derive(Debug, Deserialize)]
+#[derive(Debug, Default, Deserialize)]
 pub(crate) struct Point {
     /// Seconds since 1970.
     pub(crate) time: u32,
@@ -42,40 +53,60 @@ pub(crate) struct Point {
     pub(crate) maxcpu: Option<f64>,
     #[serde(default, deserialize_with = "number")]
     pub(crate) mem: Option<f64>,
+    #[serde(default, deserialize_with = "number")]
+    pub(crate) maxmem: Option<f64>,
+    /// What a VM takes from its host, from version 9.
+    #[serde(default, deserialize_with = "number")]
+    pub(crate) memhost: Option<f64>,
 }
 
 impl Point {
-    /// Cores and bytes in use, NaN if unknown. `cpu` is a share of the cores it had then.
-    pub(crate) fn usage(&self, cores_now: Option<f64>) -> [f64; 2] {
-        let cores = self.cpu.zip(self.maxcpu.or(cores_now)).map(|(share, cores)| share * cores);
-        [cores, self.mem].map(|value| value.unwrap_or(f64::NAN))
+    /// Cores in use, NaN if unknown. `cpu` is a share of the cores it had then.
+    pub(crate) fn cores(&self, cores_now: Option<f64>) -> f64 {
+        self.cpu.zip(self.maxcpu.or(cores_now)).map_or(f64::NAN, |(share, cores)| share * cores)
+    }
+
+    /// Memory, where nothing else is known of the guest. A VM holds its whole size, but only
+    /// `memhost` shows that these rows are not a container's.
+    fn bytes(&self) -> f64 {
+        let is_vm = self.memhost.is_some_and(|bytes| bytes > 0.0);
+        self.maxmem.filter(|_| is_vm).or(self.mem).unwrap_or(f64::NAN)
     }
 }
 
 /// The API is written in Perl, so a number may come as a string, and a flag as either.
-fn number<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Option<f64>, D::Error> {
-    use serde_json::Value;
-
-    let value = match Value::deserialize(deserializer)? {
+pub(crate) fn as_number(value: &Value) -> Option<f64> {
+    let number = match value {
         Value::Number(number) => number.as_f64(),
         Value::String(text) => text.parse().ok(),
-        Value::Bool(flag) => Some(f64::from(u8::from(flag))),
+        Value::Bool(flag) => Some(f64::from(u8::from(*flag))),
         _ => None,
     };
-    Ok(value.filter(|value| (0.0..=crate::limits::AMOUNT).contains(value)))
+    number.filter(|number| (0.0..=crate::limits::AMOUNT).contains(number))
 }
 
-/// The rows of a reply. HTTP wraps them in `data`; `pvesh` prints them bare.
-pub(crate) fn rows<T: DeserializeOwned>(text: &str) -> serde_json::Result<Vec<T>> {
+fn number<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Option<f64>, D::Error> {
+    Ok(as_number(&Value::deserialize(deserializer)?))
+}
+
+/// What a reply holds. HTTP wraps it in `data`; `pvesh` prints it bare.
+pub(crate) fn data<T: DeserializeOwned>(text: &str) -> serde_json::Result<T> {
     #[derive(Deserialize)]
     struct Wrapped<T> {
-        data: Vec<T>,
+        data: T,
     }
 
-    if text.trim_start().starts_with('[') {
-        return serde_json::from_str(text);
+    let is_wrapped = !text.trim_start().starts_with('[')
+        && serde_json::from_str::<Wrapped<IgnoredAny>>(text).is_ok();
+    if is_wrapped {
+        return serde_json::from_str::<Wrapped<T>>(text).map(|wrapped| wrapped.data);
     }
-    serde_json::from_str::<Wrapped<T>>(text).map(|wrapped| wrapped.data)
+    serde_json::from_str(text)
+}
+
+/// The rows of a reply.
+pub(crate) fn rows<T: DeserializeOwned>(text: &str) -> serde_json::Result<Vec<T>> {
+    data(text)
 }
 
 /// One guest's `rrddata`, as a table of cores and bytes.
@@ -83,7 +114,9 @@ pub(super) fn source(points: Vec<Point>) -> Source<'static> {
     let samples = points.into_iter().zip(1..).map(|(point, line)| {
         let mut row = Row::at(line);
         row.push(Cell::Instant(i64::from(point.time) * SECOND));
-        point.usage(None).into_iter().for_each(|value| row.push(Cell::Number(value)));
+        [point.cores(None), point.bytes()]
+            .into_iter()
+            .for_each(|value| row.push(Cell::Number(value)));
         row
     });
     let rows = std::iter::once(Row::of(["time", "cpu", "mem"])).chain(samples);

@@ -2,4 +2,3 @@
 
 pub(crate) mod atomic;
 pub(crate) mod csv;
-pub(crate) mod script;

@@ -1,20 +1,32 @@
 //! A Proxmox VE cluster, from its read-only API or from saved `pvesh` output.
+//!
+//! `survey` makes the snapshot. `ha`, `hardware` and `storage` each narrow down where a guest may
+//! go, and say why; `rrd` and `usage` give its history. `platform` and `script` take part in planning.
 
-mod cluster;
+mod api;
+mod ha;
+mod hardware;
+mod inventory;
 mod platform;
+mod record;
+mod rrd;
+mod script;
+mod storage;
+mod survey;
 mod usage;
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
+use std::time::Duration;
 
-pub use self::cluster::Cluster;
-use self::cluster::Guest;
+use self::api::Api;
 pub(crate) use self::platform::ProxmoxPlatform;
-use super::client::escaped;
+pub use self::script::migration_script;
+use self::survey::Survey;
 use super::{Event, Server};
 use crate::Result;
-use crate::error::invalid;
-use crate::source::proxmox::{Point, rows};
-use crate::source::{binary, unreadable};
+use crate::cluster::{Destination, Snapshot};
+
+const RESOURCES: &str = "/cluster/resources";
 
 /// How far back a guest's history goes. A longer one has coarser samples.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -31,6 +43,8 @@ pub enum Timeframe {
     Month,
     /// The last year.
     Year,
+    /// Whichever of these give the longest history in half-hours, up to the last minute.
+    Best,
 }
 
 /// What to take from a Proxmox VE cluster.
@@ -60,65 +74,75 @@ pub struct Proxmox {
     pub peaks: bool,
     /// Memory to keep free on each node for the host itself, such as `4Gi` or `10%`.
     pub reserve_mem: Option<String>,
+    /// Whether a VM counts with what its host measures (`memhost`, from version 9), and not with
+    /// its whole size. That can still grow up to its size.
+    pub memhost: bool,
+    /// The distance between slots. By default it is the folder's, or else that of the samples.
+    pub step: Option<Duration>,
 }
 
 impl Proxmox {
     /// Reads the cluster through its API, with GET requests only.
     pub fn fetch(&self, server: &Server, events: &mut dyn FnMut(Event)) -> Result<Cluster> {
-        const API: &str = "/api2/json";
-        let client = server.connect(events);
-        let reply = client.request(API, "/cluster/resources", &[], events)?;
-        let resources = rows(&reply.body).ok().filter(|_| reply.status == 200);
-        let resources = resources.ok_or_else(|| client.refusal(&reply, None))?;
-        let timeframe = format!("{:?}", self.timeframe).to_lowercase();
-        let form = [("timeframe", &*timeframe), ("cf", if self.peaks { "MAX" } else { "AVERAGE" })];
-        Cluster::new(self, false, resources, events, &|guest, events| {
-            let path =
-                format!("/nodes/{}/{}/{}/rrddata", escaped(&guest.node), guest.kind, guest.id);
-            let reply = client.request(API, &path, &form, events)?;
-            match (reply.status, rows(&reply.body)) {
-                (200, Ok(points)) => Ok(points),
-                // A guest that was just created or removed has no database of samples.
-                (404 | 500, _) if !reply.body.trim_start().starts_with('<') => {
-                    events(Event::Warning(format!(
-                        "the history of {} gave HTTP {}",
-                        guest.name, reply.status
-                    )));
-                    Ok(Vec::new())
-                }
-                _ => Err(client.refusal(&reply, None)),
-            }
-        })
+        self.fetch_for(&Destination::default(), server, events).map(Cluster)
     }
 
     /// Reads saved output: a folder with `resources.json` and an `ID.json` for each guest, or
     /// the file of resources itself with those beside it.
     pub fn read(&self, path: &Path, events: &mut dyn FnMut(Event)) -> Result<Cluster> {
+        self.read_for(&Destination::default(), path, events).map(Cluster)
+    }
+
+    /// [`Self::fetch`], with only the history that a folder lacks.
+    #[doc(hidden)]
+    pub fn fetch_for(
+        &self,
+        destination: &Destination,
+        server: &Server,
+        events: &mut dyn FnMut(Event),
+    ) -> Result<Snapshot> {
+        let client = server.connect(events);
+        let resources = api::required(&client, RESOURCES, &[], events)?;
+        let resources = resources.map_err(|reply| client.refusal(&reply, None))?;
+        Survey { settings: self, api: Api::Live(client), destination }.run(resources, events)
+    }
+
+    /// [`Self::read`], on the slots of a folder.
+    #[doc(hidden)]
+    pub fn read_for(
+        &self,
+        destination: &Destination,
+        path: &Path,
+        events: &mut dyn FnMut(Event),
+    ) -> Result<Snapshot> {
         let (folder, list) = match path.parent() {
             Some(folder) if !path.is_dir() => (folder, path.to_path_buf()),
             _ => (path, path.join("resources.json")),
         };
-        let history = |guest: &Guest, _: &mut dyn FnMut(Event)| -> Result<Vec<Point>> {
-            let names = [format!("{}.json", guest.id), format!("{}-{}.json", guest.kind, guest.id)];
-            let file =
-                names.iter().map(|name| folder.join(name)).find(|file: &PathBuf| file.exists());
-            file.map_or(Ok(Vec::new()), |file| saved(&file, "a guest's rrddata"))
-        };
-        Cluster::new(self, true, saved(&list, "/cluster/resources")?, events, &history)
+        let (api, resources) = (Api::Saved(folder.into()), api::saved(&list, RESOURCES)?);
+        Survey { settings: self, api, destination }.run(resources, events)
     }
 }
 
-fn saved<T: serde::de::DeserializeOwned>(path: &Path, what: &str) -> Result<Vec<T>> {
-    let name = path.display().to_string();
-    let bytes = binary::whole(
-        &name,
-        std::fs::File::open(path).map_err(|error| unreadable(&name, &error))?,
-    )?;
-    // This follows a byte-order mark, which PowerShell writes.
-    let (text, ..) = encoding_rs::UTF_8.decode(&bytes);
-    rows(&text).map_err(|error| {
-        invalid!(
-            "{name}: this is not {what} ({error}); save it with pvesh get … --output-format json"
-        )
-    })
+/// The online nodes of a cluster, and the guests that run on them. See [`Proxmox`].
+#[derive(Debug)]
+pub struct Cluster(Snapshot);
+
+impl Cluster {
+    /// The number of online nodes.
+    pub fn node_count(&self) -> usize {
+        self.0.bins.len()
+    }
+
+    /// The number of guests that are neither stopped, nor templates, nor on an offline node.
+    pub fn guest_count(&self) -> usize {
+        self.0.services.len()
+    }
+
+    /// Writes `cpu.csv` (cores), `mem.csv` (bytes), `bins.csv`, `current.csv`, `rules.csv` and a
+    /// manifest into the folder, which is made if need be: all of them or none. History that the
+    /// folder has of this cluster is kept, and a folder of another cluster is refused.
+    pub fn write(&self, folder: &Path) -> Result<()> {
+        self.0.save(&Destination::open(folder, None)?, &mut |_| {}).map(drop)
+    }
 }
