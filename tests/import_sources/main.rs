@@ -3,6 +3,7 @@
 mod folder;
 mod mock;
 mod prometheus;
+mod prometheus_pods;
 mod prometheus_real;
 mod proxmox;
 #[cfg(unix)]
@@ -11,6 +12,7 @@ mod proxmox_rules;
 mod pve;
 #[cfg(unix)]
 mod pve_node;
+mod servers;
 
 use std::collections::HashMap;
 use std::io::Write;

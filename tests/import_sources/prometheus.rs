@@ -290,3 +290,68 @@ fn a_wrong_path_prefix_is_shown() {
     let url = format!("{}/wrong", mock.url);
     import(&Shell::new(), &url, 3, &[]).assert_failed(1, &[&format!("{url} answered HTTP 404")]);
 }
+
+#[test]
+fn every_limit_and_timeout_shrinks_the_range_until_it_passes() {
+    let limits = [
+        (503, "query timed out in expression evaluation"),
+        (504, "<html><title>Gateway Time-out</title></html>"),
+        (400, "exceeded maximum resolution of 11,000 points"),
+        (422, "(err-mimir-max-chunks-per-query)"),
+        (422, "(err-mimir-max-chunks-bytes-per-query)"),
+        (422, "(err-mimir-max-estimated-chunks-per-query)"),
+        (422, "(err-mimir-max-series-per-query)"),
+        (422, "(err-mimir-max-estimated-memory-consumption-per-query)"),
+        (422, "(err-mimir-max-query-length)"),
+        (400, "(err-mimir-max-total-query-length)"),
+        (422, "exceeded chunks limit"),
+        (422, "exceeded bytes limit"),
+        (422, "failed to send samples"),
+        (422, "exceeded series limit"),
+        (422, "failed to send series"),
+        (400, "the query time range exceeds the limit"),
+        (422, "-search.maxSamplesPerQuery"),
+        (422, "-search.maxSamplesPerSeries"),
+        (422, "timeout exceeded while fetching data"),
+        (422, "too many points for the given step"),
+        (422, "not enough memory for processing"),
+        (422, "the number of matching timeseries exceeds 300000"),
+        (422, "-search.maxResponseSeries"),
+        (0, "no answer"),
+    ];
+    for (status, text) in limits {
+        let mock = Mock::start(move |request, before| match times(request).count() {
+            _ if status == 0 && before == 0 => Answer::Hang,
+            289.. if status > 0 => failure(status, text),
+            _ => counting(request),
+        });
+        let timeout = if status == 0 { "--timeout=2s" } else { "--timeout=1m" };
+        let run = import(&Shell::new(), &mock.url, 14 * 288, &["--retries=0", timeout]).succeeded();
+        assert_eq!(
+            run.out.lines().filter(|line| !line.ends_with(',')).count(),
+            1 + 14 * 288,
+            "{text}"
+        );
+        let form = &mock.requests()[0].form;
+        assert_eq!([&form["nocache"], &form["partial_response"]], ["1", "false"]);
+    }
+}
+
+#[test]
+fn what_no_shorter_range_cures_fails_soon_and_says_why() {
+    let echoed = format!("error when executing query={}: unparsed data", "x".repeat(2000));
+    let faults = [
+        (400, "(err-mimir-max-query-expression-size-bytes)", 1, 2, "size-bytes"),
+        (400, "(err-mimir-query-blocked)", 1, 2, "query-blocked"),
+        (422, "too long query; got 20000 bytes", 1, 2, "too long query"),
+        (422, &echoed, 1, 2, "x: unparsed data"),
+        (422, "(err-mimir-max-series-per-query)", 7, 1, "--match"),
+        (503, "query timed out", 7, 1, "query timed out"),
+    ];
+    for (status, text, requests, code, advice) in faults {
+        let text = text.to_string();
+        let mock = Mock::start(move |_, _| failure(status, &text));
+        import(&Shell::new(), &mock.url, 4032, &["--retries=0"]).assert_failed(code, &[advice]);
+        assert_eq!(mock.requests().len(), requests);
+    }
+}

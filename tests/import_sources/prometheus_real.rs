@@ -1,92 +1,33 @@
 //! `import prometheus` against a real Prometheus, loaded with samples made here.
 
-use std::collections::BTreeMap;
-use std::fmt::Write as _;
-use std::io::{BufRead, BufReader};
-use std::net::TcpListener;
 use std::ops::Range;
-use std::process::{Child, Command, Stdio};
 
 use crate::Shell;
+use crate::pve::Pve;
+use crate::servers::{START, Samples, Server};
 
-/// 2025-01-14T00:00:00Z.
-const START: u64 = 1_736_812_800;
 const STEPS: u64 = 11_500;
 /// A label value that would break out of a query, or match everything, if it were not kept as text.
 const ODD_NAMESPACE: &str = r#"a"} or .* \"#;
-
-/// OpenMetrics text, by metric.
-#[derive(Default)]
-struct Samples(BTreeMap<&'static str, String>);
-
-impl Samples {
-    fn add(
-        &mut self,
-        metric: &'static str,
-        labels: &str,
-        every: usize,
-        seconds: Range<u64>,
-        value: impl Fn(u64) -> f64,
-    ) {
-        for second in seconds.step_by(every) {
-            writeln!(
-                self.0.entry(metric).or_default(),
-                "{metric}{{{labels}}} {} {}",
-                value(second),
-                START + second
-            )
-            .unwrap();
-        }
-    }
-
-    fn level(&mut self, metric: &'static str, labels: &str, seconds: Range<u64>, value: f64) {
-        self.add(metric, labels, 15, seconds, |_| value);
-    }
-
-    /// A container that uses these cores, and a thousand bytes for each.
-    fn container(&mut self, pod: &str, labels: &str, seconds: Range<u64>, cores: f64) {
-        let (labels, born) = (format!(r#"namespace="shop",pod="{pod}",{labels}"#), seconds.start);
-        self.add("container_cpu_usage_seconds_total", &labels, 15, seconds.clone(), |second| {
-            cores * (second - born) as f64
-        });
-        self.level("container_memory_working_set_bytes", &labels, seconds, cores * 1000.0);
-    }
-
-    fn owner(
-        &mut self,
-        metric: &'static str,
-        child: &str,
-        kind: &str,
-        name: &str,
-        seconds: Range<u64>,
-    ) {
-        // Two copies of kube-state-metrics.
-        for copy in 0..2 {
-            let labels = format!(
-                r#"namespace="shop",{child},owner_kind="{kind}",owner_name="{name}",instance="{copy}""#
-            );
-            self.level(metric, &labels, seconds.clone(), 1.0);
-        }
-    }
-}
 
 fn load(second: u64) -> f64 {
     (second * 7919 % 10_007) as f64 / 8.0 + 0.1
 }
 
-fn samples() -> String {
+fn samples() -> Samples {
     let mut all = Samples::default();
     all.add("load", r#"tenant="=a""#, 1, 0..STEPS, load);
     all.add("load", r#"tenant="late""#, 1, 10_500..STEPS, |second| second as f64);
 
     // The pod is replaced half-way, in a rollout. Its names do not show its Deployment.
     for (pod, set, seconds) in [("one", "first", 0..1815), ("two", "second", 1815..4200)] {
-        all.container(pod, r#"container="app""#, seconds.clone(), 2.0);
-        all.container(pod, r#"container="proxy""#, seconds.clone(), 0.5);
-        all.container(pod, r#"id="the whole pod""#, seconds.clone(), 2.5);
-        all.container(pod, r#"container="POD""#, seconds.clone(), 0.25);
-        all.owner("kube_pod_owner", &format!(r#"pod="{pod}""#), "ReplicaSet", set, seconds);
+        all.container("shop", pod, r#"container="app""#, seconds.clone(), 2.0);
+        all.container("shop", pod, r#"container="proxy""#, seconds.clone(), 0.5);
+        all.container("shop", pod, r#"id="the whole pod""#, seconds.clone(), 2.5);
+        all.container("shop", pod, r#"container="POD""#, seconds.clone(), 0.25);
+        all.owner("shop", "kube_pod_owner", &format!(r#"pod="{pod}""#), "ReplicaSet", set, seconds);
         all.owner(
+            "shop",
             "kube_replicaset_owner",
             &format!(r#"replicaset="{set}""#),
             "Deployment",
@@ -100,10 +41,16 @@ fn samples() -> String {
         (if second > 1950 { second - 1950 } else { second }) as f64
     });
     all.level("container_memory_working_set_bytes", db, 0..4200, 1000.0);
-    all.owner("kube_pod_owner", r#"pod="db-0""#, "StatefulSet", "db", 0..4200);
+    all.owner("shop", "kube_pod_owner", r#"pod="db-0""#, "StatefulSet", "db", 0..4200);
     // After a restart the container is there twice. Only its pod's name tells its workload.
-    all.container("cache-7d9f8b6c5d-x2x9z", r#"container="cache",id="old""#, 0..2400, 4.0);
-    all.container("cache-7d9f8b6c5d-x2x9z", r#"container="cache",id="new""#, 1200..4200, 4.0);
+    all.container("shop", "cache-7d9f8b6c5d-x2x9z", r#"container="cache",id="old""#, 0..2400, 4.0);
+    all.container(
+        "shop",
+        "cache-7d9f8b6c5d-x2x9z",
+        r#"container="cache",id="new""#,
+        1200..4200,
+        4.0,
+    );
     let odd = format!(r#"namespace={ODD_NAMESPACE:?},pod="solo",container="c""#);
     all.add("container_cpu_usage_seconds_total", &odd, 15, 0..4200, |second| second as f64);
     all.level("container_memory_working_set_bytes", &odd, 0..4200, 7.0);
@@ -124,14 +71,16 @@ fn samples() -> String {
     }
 
     // Two exporters report every guest. The first guest is renamed and migrated.
-    for (id, exporter) in
-        ["qemu/100", "qemu/101", "qemu/102", "node/a"].into_iter().flat_map(|id| [(id, 0), (id, 1)])
+    for (id, exporter) in ["qemu/100", "qemu/101", "qemu/102", "lxc/103", "node/a"]
+        .into_iter()
+        .flat_map(|id| [(id, 0), (id, 1)])
     {
         let labels = format!(r#"id="{id}",instance="{exporter}""#);
         for (metric, value) in [
             ("pve_cpu_usage_ratio", 0.25),
             ("pve_cpu_usage_limit", 8.0),
             ("pve_memory_usage_bytes", 512.0),
+            ("pve_memory_size_bytes", 2048.0),
         ] {
             all.level(metric, &labels, 0..4200, value);
         }
@@ -148,53 +97,7 @@ fn samples() -> String {
             );
         }
     }
-    all.0.into_values().collect::<String>() + "# EOF\n"
-}
-
-struct Prometheus {
-    process: Child,
-    url: String,
-}
-
-impl Prometheus {
-    fn start(shell: &Shell) -> Self {
-        shell.write("samples.txt", &samples());
-        shell.write("prometheus.yml", "");
-        let mut promtool = Command::new("promtool");
-        promtool.args(["tsdb", "create-blocks-from", "openmetrics", "samples.txt", "data"]);
-        let loaded = promtool.current_dir(shell.folder.path()).output().unwrap();
-        assert!(loaded.status.success(), "{loaded:?}");
-        let address = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap();
-        let mut command = Command::new("prometheus");
-        command.args([
-            "--config.file=prometheus.yml",
-            "--storage.tsdb.path=data",
-            "--storage.tsdb.retention.time=100y",
-        ]);
-        command.args([&format!("--web.listen-address={address}"), "--query.max-samples=9000"]);
-        let process =
-            command.current_dir(shell.folder.path()).stderr(Stdio::piped()).spawn().unwrap();
-        let mut server = Self { process, url: format!("http://{address}") };
-        let mut log =
-            BufReader::new(server.process.stderr.take().unwrap()).lines().map_while(Result::ok);
-        let mut said = String::new();
-        assert!(
-            log.any(|line| {
-                said += &line;
-                line.contains("Server is ready")
-            }),
-            "Prometheus did not start: {said}"
-        );
-        std::thread::spawn(move || log.for_each(drop));
-        server
-    }
-}
-
-impl Drop for Prometheus {
-    fn drop(&mut self) {
-        let _ = self.process.kill();
-        let _ = self.process.wait();
-    }
+    all
 }
 
 fn rows(csv: &str) -> Vec<Vec<&str>> {
@@ -207,7 +110,7 @@ fn a_real_prometheus_gives_back_what_was_loaded() {
         return;
     }
     let shell = Shell::new();
-    let server = Prometheus::start(&shell);
+    let server = Server::prometheus(&samples(), &["--query.max-samples=9000"]);
     let attempt = |seconds: Range<u64>, more: &[&str]| {
         let (since, until) = (
             format!("--since={}", START + seconds.start),
@@ -262,8 +165,9 @@ fn a_real_prometheus_gives_back_what_was_loaded() {
     let csv = import(600..3600, &["--preset=pve"]);
     assert_eq!(
         rows(&csv).iter().map(|row| &row[1..]).collect::<Vec<_>>(),
-        [["qemu/100/web", "2", "512"]; 11]
+        [["lxc/103/web", "2", "512"], ["qemu/100/web", "2", "2048"]].repeat(11)
     );
+    adds_to_a_folder(&server);
     attempt(6600..7500, &["--preset=pve"])
         .assert_failed(2, &["'qemu/200'", "'of-a', 'of-b'", "--match instance="]);
     let csv = import(6600..7500, &["--preset=pve", "--match=instance=a"]);
@@ -271,4 +175,34 @@ fn a_real_prometheus_gives_back_what_was_loaded() {
 
     let csv = import(600..1200, &["--preset=kubernetes", "--match=namespace=batch"]);
     assert_eq!(rows(&csv).iter().map(|row| row[3]).collect::<Vec<_>>(), ["1", "9", "1"]);
+}
+
+/// The folder ends at the start of the samples, in half-hours.
+fn adds_to_a_folder(server: &Server) {
+    let mut pve = Pve { version: "8", now: START, load: |_, _| 0.25, ..Pve::new(1) };
+    pve.add("qemu", 100, "a", 1, serde_json::json!({}));
+    pve.guest(100).name = "web".into();
+    let cluster = pve.serve();
+    cluster.import(&[]).succeeded();
+    let add = |until: u64, more: &[&str]| {
+        let until = format!("--until={}", START + until);
+        cluster
+            .shell
+            .run(&[&["import", "prometheus", &server.url, "-o=cluster", &until], more].concat())
+    };
+    let cores = || -> Vec<_> {
+        let rows = cluster.shell.table("cluster/cpu.csv");
+        rows.iter().map(|row| row["qemu/100/web"].clone()).collect()
+    };
+    add(2700, &["--preset=pve", "--since=40m"]).succeeded();
+    add(3600, &["--preset=pve"]).succeeded();
+    assert_eq!(cores(), [vec!["1"; 420 * 6], vec!["2"; 12]].concat());
+    let query = r#"--query=label_replace(vector(3), "vm", "qemu/100/web", "", "")"#;
+    add(3900, &[query, "--resource=cpu", "--since=5m"]).succeeded();
+    assert!(cores().ends_with(&["2", "3", "3"].map(String::from)));
+    cluster.plan("evaluate", &[]).succeeded();
+    add(3900, &[query]).assert_failed(2, &["--resource"]);
+    add(3900, &["--preset=kubernetes"]).assert_failed(2, &["not for a cluster from 'proxmox'"]);
+    add(7500, &["--preset=pve", "--match=instance=a", "--since=10m"])
+        .assert_failed(2, &["another cluster"]);
 }

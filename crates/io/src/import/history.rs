@@ -28,6 +28,8 @@ pub struct History {
     pub(crate) continued: HashSet<String>,
     /// Whether it only fills the gaps in what a folder has read from its source before.
     pub(crate) defers: bool,
+    /// The services that belong to a node, each with that node.
+    pub(crate) pins: Vec<(String, String)>,
 }
 
 impl History {
@@ -35,7 +37,7 @@ impl History {
     pub(crate) const USAGE: [&'static str; 2] = ["cpu", "mem"];
 
     pub(crate) fn new(start: i64, step: i64, slots: usize, resources: Vec<&'static str>) -> Self {
-        let (services, continued) = Default::default();
+        let (services, continued, pins) = Default::default();
         Self {
             start,
             step,
@@ -46,6 +48,7 @@ impl History {
             last_sample: None,
             continued,
             defers: false,
+            pins,
         }
     }
 
@@ -130,6 +133,12 @@ impl History {
             }
         }
         Ok(())
+    }
+
+    /// Each service that cannot leave its node, with that node: the pods of DaemonSets and the
+    /// static pods, under [`super::Preset::KubernetesReplicas`].
+    pub fn pins(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.pins.iter().map(|(service, node)| (&**service, &**node))
     }
 
     /// From the first slot that has a sample to the last.

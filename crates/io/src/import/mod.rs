@@ -2,7 +2,6 @@
 
 mod client;
 mod history;
-mod presets;
 mod prometheus;
 pub(crate) mod proxmox;
 mod server;
