@@ -13,6 +13,9 @@ pub(crate) const DAY: i64 = 86_400 * SECOND;
 /// Every time lies within this distance of 1970, about 3,000 years, so sums cannot overflow.
 pub(crate) const FARTHEST: i64 = 100_000_000_000 * SECOND;
 
+/// The years 2000 to 2049, as a spreadsheet counts days.
+pub(crate) const SPREADSHEET_DAYS: std::ops::Range<f64> = 36_526.0..54_789.0;
+
 /// A time as far as its own cell tells it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Stamp {

@@ -32,7 +32,10 @@ pub(crate) fn find(rows: &VecDeque<Row>, options: &Options) -> usize {
 fn time_beside_figure(row: &Row) -> Option<usize> {
     let cells = || row.cells().take(64);
     let is_epoch = |cell: Cell| cell.plain_number().and_then(time::epoch_scale).is_some();
-    let column = cells().position(Cell::is_date).or_else(|| cells().position(is_epoch))?;
+    let is_serial =
+        |cell: Cell| cell.plain_number().is_some_and(|day| time::SPREADSHEET_DAYS.contains(&day));
+    let column = cells().position(Cell::is_date).or_else(|| cells().position(is_epoch));
+    let column = column.or_else(|| is_serial(row.get(0)).then_some(0))?;
     cells().enumerate().any(|(other, cell)| other != column && cell.is_number()).then_some(column)
 }
 

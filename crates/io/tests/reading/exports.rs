@@ -30,6 +30,10 @@ fn the_first_row_of_a_file_with_no_header_is_a_sample() {
         show(timed("app,T0,\napp,T1,3\nhost,T0,2\n")).ends_with("app [NaN, 3.0] host [2.0, NaN]")
     );
     assert!(show("1736809200,5\n1736809500,6\n").ends_with("+5m; demand: in [5.0, 6.0]"));
+    assert_refused(
+        Desk::new().demand(timed("a,T0,#DIV/0!\na,T1,3\nb,T0,2\n")),
+        &["line 1, column 3"],
+    );
     assert_eq!(show("5\n6\n7\n"), "0 +1; demand: in [5.0, 6.0, 7.0]");
     assert_eq!(show("t,101,102\n0,1,2\n"), "0 +1; demand: 101 [1.0] 102 [2.0]");
 }
@@ -140,6 +144,8 @@ fn counters_paths_name_guests_or_machines() {
         show(counters(&machines, "90,50,7,1,20,8"))
             .ends_with("processor_time: a [50.0] b [20.0]; committed_bytes: a [7.0] b [8.0]")
     );
+    let noted = counters(&machines[..2], "90,50,fine").replacen('\n', ",Notes\n", 1);
+    assert!(show(noted).ends_with("processor_time: a [50.0]"));
     let processes = [r"H\Process(Idle)\% CPU", r"H\Process(sql)\% CPU", r"H\Process(_Total)\% CPU"];
     assert!(show(counters(&processes, "70,30,100")).ends_with("cpu: sql [30.0]"));
 }
@@ -156,6 +162,7 @@ fn times_may_run_across_the_top() {
     for table in tables {
         assert_eq!(show(timed(table)), TWO, "{table}");
     }
+    assert!(show("vm,45670,45671,45672\na,1,2,3\n").starts_with("2025-01-13T00:00:00Z +1d"));
     assert_eq!(show("vm,0,1,2\na,1,,3\n"), "0 +1; demand: a [1.0, NaN, 3.0]");
     assert!(
         show(timed("vm,metric,T0,T1\na,cpu,1,3\na,mem,2,4\n"))

@@ -68,7 +68,8 @@ fn all_the_columns_that_are_needed_are_named_at_once() {
 
 #[test]
 fn labels_that_follow_one_another_are_one_series() {
-    let labels: [(i64, fn(i64) -> String); 5] = [
+    type Label = fn(i64) -> String;
+    let labels: [(i64, Label); 5] = [
         (300, |n| format!("h{}", n / 20 % 2)),
         (300, |n| {
             ["ok", "warn", "ok", "ok", "bad", "warn", "warn"][(n * n % 11 % 7) as usize].into()

@@ -142,9 +142,11 @@ pub(in crate::demand) fn is_named_epoch(table: &Table, column: usize) -> bool {
     const ENDINGS: &[&str] = &["time", "timestamp", "date", "ts", "epoch", "clock", "at"];
     const NAMES: &[&str] = &["start", "end", "starttime", "endtime", "zeit", "zeitstempel"];
     let words = words::words(&table.columns[column]);
+    let spelled =
+        || table.sample().map(|row| row.get(column).rough_number()).collect::<Option<Vec<_>>>();
     let last = words.iter().rfind(|word| !matches!(&***word, "s" | "ms" | "utc" | "unix"));
     (last.is_some_and(|word| ENDINGS.contains(&&**word)) || NAMES.contains(&&*table.keys[column]))
-        && table.numbers(column).is_some_and(|all| are_epochs(&all).is_some())
+        && spelled().is_some_and(|all| are_epochs(&all).is_some())
 }
 
 /// Whether the numbers are times since 1970 that run one way or at one pace, by a week at most.

@@ -29,7 +29,10 @@ pub(super) fn times_down<'a>(mut table: Table<'a>, origin: Origin) -> Result<Tab
         true => &*table.columns[column],
         false => "service",
     };
-    let header = Row::of(labels.iter().map(name).chain(["timestamp", "value"]));
+    if labels.is_empty() && table.sample_size() > 1 {
+        return Err(table.lacks("of service names", "add one before the times"));
+    }
+    let header = Row::of(labels.iter().map(name).chain(["date", "value"]));
     Clue::TimesAcrossTheTop.tell(&table, origin);
     table.expect_numbers(times.iter().copied());
     table.reshaped(header, move |table, row, made| {
@@ -82,6 +85,9 @@ fn time_columns(table: &Table) -> Option<Vec<usize>> {
     let numbers: Vec<_> = slots.iter().filter_map(|&column| head(column).plain_number()).collect();
     let is_even = numbers.windows(3).all(|three| three[2] - three[1] == three[1] - three[0]);
     let has_dates = start().any(|column| table.content(column) == Content::Dates);
-    let counts_up = numbers.len() >= 3 && numbers[0] <= 1.0 && numbers[0] < numbers[1] && is_even;
+    let is_serial = |day: &f64| time::SPREADSHEET_DAYS.contains(day);
+    let counts_up = numbers.len() >= 3
+        && numbers[0] < numbers[1]
+        && (numbers[0] <= 1.0 && is_even || numbers.iter().all(is_serial) && numbers.is_sorted());
     (counts_up && table.content(0) == Content::Text && !has_dates).then_some(slots)
 }

@@ -10,7 +10,7 @@ use crate::demand::clues::Clue;
 use crate::demand::clues::asides::Aside;
 use crate::demand::layout::Origin;
 use crate::table::row::{Cell, Row};
-use crate::table::{Table, total, words};
+use crate::table::{Content, Table, total, words};
 use crate::{DateOrder, Layout, Result, limits};
 
 /// Words in the names of objects whose instances are devices, however they are named.
@@ -36,7 +36,8 @@ impl<'a> Path<'a> {
     }
 
     fn is_total(&self) -> bool {
-        self.instance.is_none_or(|name| total::is_all_instances(name) || name == "_total")
+        self.instance
+            .is_none_or(|name| total::is_all_instances(name) || name.eq_ignore_ascii_case("_total"))
     }
 
     /// The guest or the process that this is a counter of. `web:Hv VP 0` is a processor of `web`.
@@ -45,10 +46,10 @@ impl<'a> Path<'a> {
             self.instance.filter(|_| !self.is_total() && !words::has_part(self.object, DEVICES))?;
         let name = name
             .rsplit_once(':')
-            .filter(|(_, part)| part.contains(" VP "))
+            .filter(|(_, part)| words::has_part(part, &["vp"]))
             .map_or(name, |guest| guest.0);
-        let is_processor =
-            !name.contains(char::is_alphabetic) || name.contains(" VP ") || name.contains(" LP ");
+        let is_processor = !name.contains(char::is_alphabetic)
+            || name.contains(' ') && words::has_part(name, &["vp", "lp"]);
         (!is_processor && !name.eq_ignore_ascii_case("idle")).then_some(name)
     }
 }
@@ -59,9 +60,17 @@ type Sources = IndexMap<String, IndexMap<usize, Vec<usize>>>;
 /// If the columns are counters' paths, the table with a row for each time and service.
 pub(super) fn by_service<'a>(mut table: Table<'a>, origin: Origin) -> Result<Table<'a>> {
     let path = |&column: &usize| Some((column, Path::read(&table.columns[column])?));
-    let paths: Option<Vec<_>> = table.usable.iter().filter(|&&c| c > 0).map(path).collect();
+    let paths: Vec<_> = table.usable.iter().filter_map(path).collect();
     let is_wide = table.context.options.layout == Some(Layout::Wide);
-    let Some(paths) = paths.filter(|paths| !paths.is_empty() && !is_wide) else { return Ok(table) };
+    let is_counter = |column: &usize| paths.binary_search_by_key(column, |path| path.0).is_ok();
+    let others = || table.usable.iter().copied().filter(|column| !is_counter(column));
+    let clock = (!paths.is_empty() && !is_wide)
+        .then(|| others().find(|&c| table.content(c) == Content::Dates));
+    let Some(clock) =
+        clock.flatten().filter(|_| others().all(|c| table.content(c) != Content::Numbers))
+    else {
+        return Ok(table);
+    };
     let (counters, sources) = sort_columns(&table, &paths, origin);
     if sources.len().saturating_mul(counters.len()) > limits::COLUMNS {
         let fault = format!(
@@ -72,14 +81,14 @@ pub(super) fn by_service<'a>(mut table: Table<'a>, origin: Origin) -> Result<Tab
     }
     let header =
         Row::of(["timestamp", "service"].into_iter().chain(counters.iter().map(String::as_str)));
-    let bias = bias(&table.columns[0]).filter(|_| table.context.timezone.is_none());
-    table.expect_numbers(1..table.columns.len());
+    let bias = bias(&table.columns[clock]).filter(|_| table.context.timezone.is_none());
+    table.expect_numbers((0..table.columns.len()).filter(|&column| column != clock));
     table.reshaped(header, move |table, row, made| {
         // `typeperf` ends with a line or two of words.
-        if row.len() == 1 && !row.get(0).is_date() {
+        if row.len() == 1 && !row.get(clock).is_date() {
             return Ok(());
         }
-        let time = time(table, row.get(0), bias);
+        let time = time(table, row, clock, bias);
         for (service, own) in &sources {
             let mut sample = Row::at(row.line);
             sample.push(time);
@@ -147,8 +156,9 @@ fn bias(title: &str) -> Option<i64> {
 }
 
 /// The log writes the month first in every country.
-fn time<'a>(table: &Table, cell: Cell<'a>, bias: Option<i64>) -> Cell<'a> {
-    let usual = table.columns[0].starts_with("(PDH-").then_some(DateOrder::MonthFirst);
+fn time<'a>(table: &Table, row: &'a Row, column: usize, bias: Option<i64>) -> Cell<'a> {
+    let cell = row.get(column);
+    let usual = table.columns[column].starts_with("(PDH-").then_some(DateOrder::MonthFirst);
     let stamp = match (cell.stamp(), table.context.options.date_order.or(usual)) {
         (Some(Stamp::Unordered(date)), Some(order)) => date.ordered(order),
         _ => None,

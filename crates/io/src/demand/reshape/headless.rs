@@ -28,10 +28,11 @@ pub(super) fn name_columns(table: &mut Table, origin: Origin) -> Result<()> {
         true => (1..=width).map(|number| format!("column{number}")).collect(),
         false => names(table, &kinds, origin).ok_or_else(|| refusal(table, &kinds))?,
     };
+    // A row with a time is a sample even if its figure is faulty, which is then reported.
     let is_data = |row: &Row| {
         let fits = |(cell, kind): (Cell, &Kind)| match kind {
             Kind::Time => cell.is_date() || is_epoch(cell),
-            Kind::Figure => cell.is_number() || cell.is_missing(),
+            Kind::Figure => kinds.contains(&Kind::Time) || cell.is_number() || cell.is_missing(),
             Kind::Name => !cell.is_empty(),
         };
         row.len() >= kinds.len() && row.cells().zip(&kinds).all(fits)
@@ -61,7 +62,8 @@ fn starts_with_data(table: &Table) -> bool {
             && !cell.is_date()
             && !matches!(table.content(column), Content::Text | Content::Nothing)
     });
-    if first().filter(|&cell| is_timed(cell)).count() == 1 && !names_a_figure {
+    let is_dated = first().any(|(column, cell)| cell.is_date() && is_timed((column, cell)));
+    if first().filter(|&cell| is_timed(cell)).count() == 1 && (is_dated || !names_a_figure) {
         return true;
     }
     if names_a_figure || !has_figure || table.keys.iter().any(|key| words::is_known(key)) {
@@ -91,7 +93,7 @@ fn kind(table: &Table, column: usize) -> Kind {
     match cells().find(|cell| !cell.is_missing()) {
         Some(cell) if cell.is_date() => Kind::Time,
         Some(_) if table.columns.len() > 1 && cells().all(is_epoch) && runs_as_time() => Kind::Time,
-        Some(cell) if !cell.is_number() => Kind::Name,
+        Some(cell) if !cell.is_number() && table.content(column) != Content::Numbers => Kind::Name,
         _ => Kind::Figure,
     }
 }

@@ -34,7 +34,7 @@ fn is_figure(value: &RawValue) -> bool {
 /// Amounts of memory are as large as times since 1970, but do not keep to a step.
 fn time_score(name: &str, cells: &[Cow<str>]) -> Option<(bool, bool, bool, bool)> {
     let leaf = name.rsplit('.').next().unwrap_or(name);
-    let is_named = words::TIME[..5].contains(&&*words::key(leaf).trim_end_matches('s'))
+    let is_named = words::TIME[..5].contains(&words::key(leaf).trim_end_matches('s'))
         || matches!(leaf, "t" | "ts" | "x" | "slot" | "clock");
     let is_hinted = words::has_part(
         leaf,
@@ -240,9 +240,8 @@ impl<'a> Records<'a> {
             b'[' => match syntax::first_elements(value)[..] {
                 [first, ..] if first.get().starts_with('{') => {
                     // The longest list is the likeliest to hold the samples.
-                    if list.as_ref().is_none_or(|other| other.1.get().len() < value.get().len()) {
-                        *list = Some((path.to_string(), value));
-                    }
+                    let lists = list.take().into_iter().chain([(path.to_string(), value)]);
+                    *list = lists.max_by_key(|(_, list)| list.get().len());
                 }
                 [only] => self.gather(path, only, record, list)?,
                 _ => {}
