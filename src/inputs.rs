@@ -212,7 +212,7 @@ fn growth(text: &str) -> std::result::Result<f64, String> {
     }
 }
 
-fn separator(text: &str) -> std::result::Result<char, String> {
+pub fn separator(text: &str) -> std::result::Result<char, String> {
     match text {
         "tab" | r"\t" => Ok('\t'),
         _ => text.parse().map_err(|_| "give one character, or \"tab\"".to_string()),

@@ -13,6 +13,7 @@ mod pve;
 #[cfg(unix)]
 mod pve_node;
 mod servers;
+mod vmware;
 
 use std::collections::HashMap;
 use std::io::Write;

@@ -11,6 +11,8 @@ pub struct Request {
     pub path: String,
     /// From the query string or the body.
     pub form: HashMap<String, String>,
+    /// The query string and then the body, as they came.
+    pub body: String,
     /// With lowercase names.
     pub headers: HashMap<String, String>,
 }
@@ -102,6 +104,7 @@ fn serve(stream: impl Read + Write, answer: &dyn Fn(Request) -> Answer) -> io::R
         .by_ref()
         .take(headers.get("content-length").map_or(0, |n| n.parse().unwrap()))
         .read_to_string(&mut form)?;
+    let body = form.clone();
     let decoded =
         |text: &str| percent_encoding::percent_decode_str(text).decode_utf8_lossy().into_owned();
     let form = form
@@ -112,6 +115,7 @@ fn serve(stream: impl Read + Write, answer: &dyn Fn(Request) -> Answer) -> io::R
         method: method.into(),
         path: path.into(),
         form: form.collect(),
+        body,
         headers,
     }) {
         Answer::Reply(status, body) => {

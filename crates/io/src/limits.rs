@@ -10,6 +10,11 @@ pub(crate) const SERIES: usize = 1_000_000;
 pub(crate) const LABELS: usize = 50_000_000;
 /// Fields in the points of those series.
 pub(crate) const FIELDS: usize = 20_000;
+/// Elements in one XML document.
+pub(crate) const XML_ELEMENTS: usize = 20_000_000;
+/// Objects in a vCenter, and the pages that they come on.
+pub(crate) const VCENTER_OBJECTS: usize = 500_000;
+pub(crate) const VCENTER_PAGES: usize = 100_000;
 /// Resources in a history.
 pub(crate) const RESOURCES: usize = 50;
 /// Columns in one table.
@@ -28,7 +33,7 @@ pub(crate) const SLOTS: u64 = 10_000_000;
 pub(crate) const SPARSENESS: u64 = 1000;
 /// Bins made by a shorthand such as `8x64`.
 pub(crate) const BINS: usize = 1_000_000;
-/// Levels of JSON arrays and objects.
+/// Levels of JSON arrays and objects, and of XML elements.
 pub(crate) const NESTING: usize = 64;
 /// Bytes of input that is held in memory whole: JSON, xlsx, Parquet and a server's reply.
 pub(crate) const DOCUMENT_BYTES: u64 = 1 << 30;

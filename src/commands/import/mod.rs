@@ -5,14 +5,16 @@ mod destination;
 mod progress;
 mod prometheus;
 mod proxmox;
+mod vmware;
 
 use crate::failure::Failure;
 
-/// Fetch usage history from Prometheus or Proxmox VE
+/// Fetch usage history from Prometheus, or a cluster from Proxmox VE or VMware
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Examples:
   stochpack import prometheus https://prometheus.example.com --preset kubernetes -o usage.csv
-  stochpack import proxmox https://pve1.example.com:8006 --token-file token -o cluster")]
+  stochpack import proxmox https://pve1.example.com:8006 --token-file token -o cluster
+  stochpack import vmware RVTools_export_all.xlsx -o cluster")]
 pub struct Args {
     #[command(subcommand)]
     source: Source,
@@ -22,11 +24,13 @@ pub struct Args {
 enum Source {
     Prometheus(Box<prometheus::Args>),
     Proxmox(Box<proxmox::Args>),
+    Vmware(Box<vmware::Args>),
 }
 
 pub fn run(args: &Args) -> Result<(), Failure> {
     match &args.source {
         Source::Prometheus(args) => prometheus::run(args),
         Source::Proxmox(args) => proxmox::run(args),
+        Source::Vmware(args) => vmware::run(args),
     }
 }

@@ -4,7 +4,7 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use crate::cell::name::tidy;
-use crate::error::listed;
+use crate::error::{invalid, listed};
 use crate::table::row::Cell;
 use crate::{Context, Result, source};
 
@@ -40,6 +40,9 @@ pub(super) fn tables(context: &Context, folder: &str) -> Result<Vec<PathBuf>> {
         if !name.starts_with(['.', '~']) && !name.to_ascii_lowercase().starts_with("readme") {
             entries.push((name, entry.path()));
         }
+    }
+    if entries.iter().any(|(name, _)| name.to_lowercase().contains("tabvinfo")) {
+        return Err(invalid!("{folder}: {}", source::RVTOOLS));
     }
     let is_named =
         |(name, path): &(String, PathBuf)| without(name, EXTENSIONS).is_some() && !path.is_dir();

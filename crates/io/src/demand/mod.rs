@@ -11,6 +11,7 @@ mod overlap;
 mod plain;
 mod reshape;
 mod rhythm;
+mod row_times;
 mod summary;
 mod track;
 
@@ -25,6 +26,7 @@ use self::history::{HistoryReader, Names};
 use self::layout::Origin;
 pub(crate) use self::layout::UNNAMED;
 use self::rhythm::Spacing;
+pub(crate) use self::row_times::RowTimes;
 use self::summary::Summary;
 use self::track::{Times, Track};
 use crate::error::{counted, invalid, listed};
@@ -130,6 +132,11 @@ impl Gathered {
 
     fn add_table(&mut self, table: Table, argument: &mut Argument) -> Result<()> {
         let origin = argument.origin;
+        if ["vm", "powerstate", "cpus"].iter().all(|key| table.keys.iter().any(|own| own == key))
+            && table.find(&["time", "timestamp", "date"]).is_none()
+        {
+            return Err(invalid!("{}: {}", table.name, source::RVTOOLS));
+        }
         let mut table = reshape::with_header(table, origin)?;
         let layout = if let Some(columns) = summary::detect(&table, origin)? {
             table.require_rows("services")?;

@@ -61,7 +61,6 @@ pub(super) struct Reply {
     pub(super) status: u16,
     pub(super) body: String,
     /// The `NAME=VALUE` of each cookie that it sets.
-    #[allow(dead_code)]
     pub(super) cookies: Vec<String>,
     retry_after: Option<Duration>,
 }

@@ -5,6 +5,8 @@ mod history;
 mod prometheus;
 pub(crate) mod proxmox;
 mod server;
+#[doc(hidden)]
+pub mod vmware;
 mod workers;
 
 pub use history::History;

@@ -25,6 +25,9 @@ use crate::error::invalid;
 use crate::table::{Source, Table};
 use crate::{Error, Result};
 
+/// Why an export of RVTools is no table.
+pub(crate) const RVTOOLS: &str = "this is an RVTools export; give it to `stochpack import vmware FILE -o FOLDER`, and then pass --cluster FOLDER";
+
 /// What a table is wanted for. It picks the sheet of a workbook.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Purpose {
@@ -77,6 +80,33 @@ pub(crate) fn open_path<'a>(
     }
     let file = File::open(path).map_err(|error| unreadable(&name, &error))?;
     read(context, &name, Box::new(file), sheet, purpose)
+}
+
+/// All of a file.
+pub(crate) fn bytes(path: &Path) -> Result<Vec<u8>> {
+    let name = path.display().to_string();
+    binary::whole(&name, File::open(path).map_err(|error| unreadable(&name, &error))?)
+}
+
+/// All of a file's text, unpacked and decoded, if it starts with this character.
+pub(crate) fn text_if(context: &Context, path: &Path, first: char) -> Result<Option<String>> {
+    let name = path.display().to_string();
+    let file = File::open(path).map_err(|error| unreadable(&name, &error))?;
+    let (mut magic, mut input) = peek(&name, Box::new(file))?;
+    if magic.starts_with(gzip::MAGIC) {
+        (magic, input) = peek(&name, Box::new(gzip::Unpacked::new(input)))?;
+    }
+    // Marks of byte order, the zeros of UTF-16 and blanks may come before it.
+    if magic
+        .iter()
+        .find(|byte| byte.is_ascii_graphic())
+        .is_some_and(|&byte| char::from(byte) != first)
+        || magic.starts_with(&[0xd0, 0xcf])
+    {
+        return Ok(None);
+    }
+    let text = text::Text::new(context, &name, input)?;
+    text.buffer.trim_start().starts_with(first).then(|| text.whole()).transpose()
 }
 
 fn read<'a>(

@@ -5,9 +5,9 @@ use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, W
 
 use super::chunks::{Chunks, Input};
 use super::unreadable;
-use crate::Result;
 use crate::context::Context;
 use crate::error::invalid;
+use crate::{Result, limits};
 
 pub(super) struct Text<'a> {
     context: &'a Context,
@@ -39,6 +39,20 @@ impl<'a> Text<'a> {
         };
         text.extend()?;
         Ok(text)
+    }
+
+    /// All of the text, for a format that cannot be streamed.
+    pub(super) fn whole(mut self) -> Result<String> {
+        while !self.ended {
+            if self.buffer.len() as u64 > limits::DOCUMENT_BYTES {
+                return Err(invalid!(
+                    "{}: over the limit of 1 GiB for this format; give it as CSV",
+                    self.name
+                ));
+            }
+            self.extend()?;
+        }
+        Ok(self.buffer)
     }
 
     /// The encoding, if it is known by now and is not UTF-8.

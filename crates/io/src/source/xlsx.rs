@@ -33,6 +33,9 @@ pub(super) fn open(
         let mut book = Xlsx::new(Cursor::new(bytes))?;
         let sheet = match sheet {
             Some(wanted) => named_sheet(&book, wanted)?,
+            None if book.sheet_names().iter().any(|own| matches!(&**own, "vInfo" | "tabvInfo")) => {
+                return Err(invalid!("{}", super::RVTOOLS).into());
+            }
             None => best_sheet(&mut book, purpose, &mut |warning| {
                 context.warn(format!("{name}: {warning}"))
             })?,
@@ -61,8 +64,31 @@ pub(super) fn open(
     })
 }
 
+/// A workbook from which several sheets are read.
+pub(crate) struct Book<'a>(Workbook<'a>);
+
+impl<'a> Book<'a> {
+    pub(crate) fn open(name: &str, bytes: &'a [u8]) -> Result<Self> {
+        decode(name, "an xlsx workbook", || {
+            check_size(bytes)?;
+            Ok(Self(Xlsx::new(Cursor::new(bytes))?))
+        })
+    }
+
+    pub(crate) fn sheet_names(&self) -> Vec<String> {
+        self.0.sheet_names()
+    }
+
+    /// A sheet that a program wrote, with no formulas or merged cells; `None` if it is empty.
+    pub(crate) fn sheet(&mut self, name: &str, sheet: &str) -> Result<Option<Source<'static>>> {
+        let rows = decode(name, "an xlsx workbook", || cells(&mut self.0, sheet, usize::MAX))?.rows;
+        Ok((!rows.is_empty())
+            .then(|| Source::new(Made(rows.into_iter().map(Ok)), "xlsx", "row", Header::Sought)))
+    }
+}
+
 /// Refuses a workbook that unpacks to too much: by what it declares, and then by what it holds.
-pub(crate) fn check_size(bytes: &[u8]) -> std::result::Result<(), Fault> {
+fn check_size(bytes: &[u8]) -> std::result::Result<(), Fault> {
     let mut archive = zip::ZipArchive::new(Cursor::new(bytes))?;
     let mut total = 0_u64;
     for index in 0..archive.len() {
@@ -213,8 +239,9 @@ fn cells(book: &mut Workbook, sheet: &str, most: usize) -> std::result::Result<C
             (cell.pos, cell.value, false)
         };
         let (line, column) = (u64::from(position.0) + 1, position.1 as usize);
-        if value == DataRef::Empty {
-            has_blanks = true;
+        let cell = cell(&value, is_percent, &mut shown);
+        if cell.is_empty() {
+            has_blanks |= value == DataRef::Empty;
             continue;
         }
         if cells.rows.last().is_none_or(|row| row.line != line) {
@@ -223,7 +250,7 @@ fn cells(book: &mut Workbook, sheet: &str, most: usize) -> std::result::Result<C
             }
             cells.rows.push(Row::at(line));
         }
-        cells.set(cells.rows.len() - 1, column, cell(&value, is_percent, &mut shown))?;
+        cells.set(cells.rows.len() - 1, column, cell)?;
     }
     drop(reader);
     if needs_styles && has_blanks {

@@ -21,7 +21,7 @@ use crate::context::Context;
 use crate::error::invalid;
 use crate::table::row::Row;
 use crate::table::{Header, Source};
-use crate::{Options, Result, limits};
+use crate::{Options, Result};
 
 /// The newest `schema_version` of a saved plan that this version reads.
 const PLAN_VERSION: u64 = 1;
@@ -30,15 +30,9 @@ const PLAN_VERSION: u64 = 1;
 type Fault = Box<dyn std::error::Error>;
 type Parsed<T> = std::result::Result<T, Fault>;
 
-pub(super) fn open(context: &Context, mut text: Text, purpose: Purpose) -> Result<Source<'static>> {
-    while !text.ended {
-        if text.buffer.len() as u64 > limits::DOCUMENT_BYTES {
-            return Err(invalid!("{}: JSON is over the limit of 1 GiB; give it as CSV", text.name));
-        }
-        text.extend()?;
-    }
-    let name = text.name;
-    document(context, &name, text.buffer, purpose).map_err(|fault| match fault.downcast_ref() {
+pub(super) fn open(context: &Context, text: Text, purpose: Purpose) -> Result<Source<'static>> {
+    let name = text.name.clone();
+    document(context, &name, text.whole()?, purpose).map_err(|fault| match fault.downcast_ref() {
         Some(error @ serde_json::Error { .. }) => {
             invalid!("{name}: this JSON cannot be read: {error}; correct it or export it again")
         }
