@@ -191,9 +191,9 @@ fn durations_and_shares_are_read() {
 #[test]
 fn a_script_holds_no_users_text_outside_comments() {
     let script = migration_script([("lxc/7/a\nreboot", "n1", "n2", "why\nreboot")]).unwrap();
-    assert!(script.ends_with(
-        "# 1. lxc/7/a\\u{a}reboot: why\\u{a}reboot\non n1 pct migrate 7 n2 --restart\narrived n2 lxc/7\n"
-    ));
+    let named: Vec<_> = script.lines().filter(|line| line.contains("reboot")).collect();
+    assert_eq!(named, ["# 1. lxc/7/a\\u{a}reboot: why\\u{a}reboot"]);
+    assert!(script.contains("\non n1 pct migrate 7 n2 --restart\n"));
     assert_refused(migration_script([("web", "n1", "n2", "")]), &["'web' is not a Proxmox guest"]);
     assert_refused(migration_script([("qemu/1;id", "n1", "n2", "")]), &["not a Proxmox guest"]);
     for node in ["n2; reboot", "$(id)", "-oProxyCommand", ""] {
