@@ -1,5 +1,7 @@
 //! Puts the samples of every table on one even grid.
 
+use std::ops::Range;
+
 use stochpack_core::Timeline;
 
 use super::clock::{in_zone, microseconds, unit_by_size};
@@ -52,32 +54,33 @@ pub(super) struct Tally {
 impl Grid {
     /// The grid for these recordings, which hold this many series. Allocates nothing.
     pub(super) fn plan(context: &Context, recordings: &[Recording], series: usize) -> Result<Self> {
-        let real = recordings[0].real;
-        if let Some(other) = recordings.iter().find(|other| other.real != real) {
-            let (timed, numbered) =
-                if real { (&recordings[0], other) } else { (other, &recordings[0]) };
-            return Err(invalid!(
-                "{} has times but {} has slot numbers; give both the same kind of time column",
-                timed.name,
-                numbered.name
-            ));
-        }
+        let real = one_kind_of_time(recordings)?;
         let mut grid = Self { rhythm: rhythm(context, recordings)?, real, first: 0, slots: 0 };
+        let window = grid.window(context, grid.span(context, recordings))?;
+        grid.require_within_limits(&window, recordings, series)?;
+        (grid.first, grid.slots) = (window.start, (window.end - window.start) as usize);
+        Ok(grid)
+    }
+
+    /// The points that the recordings cover.
+    fn span(&self, context: &Context, recordings: &[Recording]) -> Range<i64> {
         let ends = |recording| {
-            (grid.point(recording, recording.first), grid.point(recording, recording.last))
+            (self.point(recording, recording.first), self.point(recording, recording.last))
         };
         let (starts, ends): (Vec<_>, Vec<_>) = recordings.iter().map(ends).unzip();
-        if starts.iter().max() > ends.iter().min() && recordings.len() > 1 {
-            let has = |recording: &Recording| recording.tracks[0].targets[0].resource;
-            if recordings.iter().any(|recording| has(recording) != has(&recordings[0])) {
-                context.warn(
-                    "the histories cover different times; check their dates and zones".into(),
-                );
-            }
+        let has = |recording: &Recording| recording.tracks[0].targets[0].resource;
+        if starts.iter().max() > ends.iter().min()
+            && recordings.iter().any(|recording| has(recording) != has(&recordings[0]))
+        {
+            context.warn("the histories cover different times; check their dates and zones".into());
         }
-        let all = starts.into_iter().min().unwrap_or(0)..ends.into_iter().max().unwrap_or(0) + 1;
+        starts.into_iter().min().unwrap_or(0)..ends.into_iter().max().unwrap_or(0) + 1
+    }
+
+    /// What `--since` and `--until` leave of those points.
+    fn window(&self, context: &Context, all: Range<i64>) -> Result<Range<i64>> {
         let bound = |flag, text: &Option<String>| {
-            text.as_deref().map(|text| grid.bound(context, flag, text, all.end)).transpose()
+            text.as_deref().map(|text| self.bound(context, flag, text, all.end)).transpose()
         };
         let start =
             bound("--since", &context.options.since)?.map_or(all.start, |at| at.max(all.start));
@@ -85,34 +88,39 @@ impl Grid {
         if start >= end {
             return Err(invalid!(
                 "--since and --until leave nothing of the history, which runs from {} to {}; widen them",
-                grid.text(all.start),
-                grid.text(all.end - 1)
+                self.text(all.start),
+                self.text(all.end - 1)
             ));
         }
+        Ok(start..end)
+    }
+
+    fn require_within_limits(
+        &self,
+        window: &Range<i64>,
+        recordings: &[Recording],
+        series: usize,
+    ) -> Result<()> {
         let samples: usize =
             recordings.iter().flat_map(|r| &r.tracks).map(|track| track.values.len()).sum();
-        let slots = (end - start) as u64;
+        let slots = (window.end - window.start) as u64;
         let cells = slots.saturating_mul(series as u64);
         let limit = match cells {
-            _ if slots > limits::SLOTS => Some(format!("{} slots", limits::SLOTS)),
-            _ if cells > limits::CELLS => Some(format!("{} cells", limits::CELLS)),
+            _ if slots > limits::SLOTS => format!("{} slots", limits::SLOTS),
+            _ if cells > limits::CELLS => format!("{} cells", limits::CELLS),
             1_000_000.. if cells / limits::SPARSENESS > samples as u64 => {
-                Some(format!("{} cells for each of the {samples} samples", limits::SPARSENESS))
+                format!("{} cells for each of the {samples} samples", limits::SPARSENESS)
             }
-            _ => None,
+            _ => return Ok(()),
         };
-        if let Some(limit) = limit {
-            return Err(invalid!(
-                "{}: {} to {} in steps of {} is {slots} slots for {series} series, over the limit of \
-                 {limit}; look for a stray time, or pass --since, --until or a longer --step",
-                recordings[0].name,
-                grid.text(start),
-                grid.text(end - 1),
-                length_text(grid.rhythm.step, real)
-            ));
-        }
-        (grid.first, grid.slots) = (start, slots as usize);
-        Ok(grid)
+        Err(invalid!(
+            "{}: {} to {} in steps of {} is {slots} slots for {series} series, over the limit of \
+             {limit}; look for a stray time, or pass --since, --until or a longer --step",
+            recordings[0].name,
+            self.text(window.start),
+            self.text(window.end - 1),
+            length_text(self.rhythm.step, self.real)
+        ))
     }
 
     pub(super) fn timeline(&self) -> Timeline {
@@ -235,6 +243,18 @@ impl Grid {
             }
         }
         tally
+    }
+}
+
+/// Whether the recordings have real times. Fails if some have slot numbers instead.
+fn one_kind_of_time(recordings: &[Recording]) -> Result<bool> {
+    match [true, false].map(|real| recordings.iter().find(|recording| recording.real == real)) {
+        [Some(timed), Some(numbered)] => Err(invalid!(
+            "{} has times but {} has slot numbers; give both the same kind of time column",
+            timed.name,
+            numbered.name
+        )),
+        [timed, _] => Ok(timed.is_some()),
     }
 }
 

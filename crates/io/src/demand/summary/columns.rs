@@ -28,69 +28,100 @@ pub(super) struct Pair {
 
 /// The columns, if the table is a summary.
 pub(in crate::demand) fn detect(table: &Table, origin: Origin) -> Result<Option<Columns>> {
-    let options = &table.context.options;
-    let forced = options.layout == Some(Layout::Summary);
-    let flagged = |flag, name: &Option<String>| {
-        name.as_deref().map(|name| table.flagged(flag, name)).transpose()
-    };
-    let is_history = options.layout.is_some()
-        || !options.value_columns.is_empty() && options.mean_column.is_none();
-    if !forced && (is_history || table.header == Header::Fixed || table.columns.len() > 500) {
+    let forced = table.context.options.layout == Some(Layout::Summary);
+    if !forced && is_plainly_a_history(table) {
         return Ok(None);
     }
     let service = service_columns(table)?;
-    let has_time = table.find(TIME).is_some()
-        || table
-            .usable
-            .iter()
-            .any(|&c| !service.contains(&c) && table.content(c) == Content::Dates)
-        || table.usable.iter().any(|&c| is_named_epoch(table, c))
-            && (names_recur(table, &service) || table.find(&["clock"]).is_some());
-    let stats = |keys| statistics(table, keys, &service);
-    let only = |column: Option<usize>| column.map(|column| vec![(column, Vec::new())]);
-    let (mut means, mut variances, mut deviations) = (stats(MEAN), stats(VARIANCE), stats(STDDEV));
     // In a wide table, `app` and `std-worker` are services.
     let has_names = service.first().is_some_and(|&column| table.content(column) == Content::Text);
-    let has_no_spread = variances.is_empty() && deviations.is_empty();
-    if !forced && table.is_aligned() && has_no_spread && options.mean_column.is_none() {
+    let mut figures = Figures::by_name(table, &service);
+    let fits_a_history = !has_names || figures.spreads.is_empty() || names_recur(table, &service);
+    if !forced && fits_a_history && has_times(table, &service) {
         return Ok(None);
     }
-    if !forced && has_time && (!has_names || has_no_spread || names_recur(table, &service)) {
-        return Ok(None);
-    }
-    let flagged_mean = flagged("--mean-column", &options.mean_column)?;
-    let variance = only(flagged("--variance-column", &options.variance_column)?);
-    let deviation = only(flagged("--stddev-column", &options.stddev_column)?);
-    if variance.is_some() || deviation.is_some() {
-        (variances, deviations) = (variance.unwrap_or_default(), deviation.unwrap_or_default());
-    }
-    means = only(flagged_mean).unwrap_or(means);
-    let has_spread = !variances.is_empty() || !deviations.is_empty();
-    if !forced
-        && (means.is_empty() && !has_spread || !has_names && (means.is_empty() || !has_spread))
-    {
+    figures.follow_flags(table)?;
+    let (has_means, has_spreads) = (!figures.means.is_empty(), !figures.spreads.is_empty());
+    // Half a summary is refused with advice, unless it could be a snapshot of `kubectl top`'s kind.
+    let is_half = has_names && (has_spreads || has_means && !table.is_aligned());
+    if !(forced || has_means && has_spreads || is_half) {
         return Ok(None);
     }
     if service.is_empty() {
         return Err(table.lacks("of service names", "name it with --service-column"));
     }
-    let spreads =
-        variances.into_iter().map(|v| (v, false)).chain(deviations.into_iter().map(|d| (d, true)));
-    let pairs = pair_up(table, means, &spreads.collect::<Vec<_>>())?;
+    let mut pairs = pair_up(table, figures.means, &figures.spreads)?;
     let resource =
         table.find(&["resource"]).filter(|column| pairs.len() == 1 && !service.contains(column));
-    let mut columns = Columns { service, resource, pairs };
-    if let Some(wanted) = origin.resource {
-        if columns.pairs.len() > 1 {
-            columns
-                .pairs
-                .retain(|pair| words::resource_of(&pair.resource) == words::resource_of(wanted));
+    origin.resource.map_or(Ok(()), |wanted| keep_only(table, &mut pairs, wanted))?;
+    Ok(Some(Columns { service, resource, pairs }))
+}
+
+fn is_plainly_a_history(table: &Table) -> bool {
+    /// No summary has so many resources.
+    const MOST_COLUMNS: usize = 500;
+    let options = &table.context.options;
+    options.layout.is_some()
+        || !options.value_columns.is_empty() && options.mean_column.is_none()
+        || table.header == Header::Fixed
+        || table.columns.len() > MOST_COLUMNS
+}
+
+fn has_times(table: &Table, service: &[usize]) -> bool {
+    let mut others = table.usable.iter().copied().filter(|column| !service.contains(column));
+    // A summary may say when each service was made, as `created_at`.
+    let has_epochs = || others.clone().any(|column| is_named_epoch(table, column));
+    table.find(TIME).is_some()
+        || has_epochs() && (names_recur(table, service) || table.find(&["clock"]).is_some())
+        || others.any(|column| table.content(column) == Content::Dates)
+}
+
+/// The columns of means, and those of spreads, each with whether it is a standard deviation.
+struct Figures {
+    means: Vec<Statistic>,
+    spreads: Vec<(Statistic, bool)>,
+}
+
+impl Figures {
+    fn by_name(table: &Table, service: &[usize]) -> Self {
+        let spreads = |keys, is_deviation| {
+            statistics(table, keys, service).into_iter().map(move |one| (one, is_deviation))
+        };
+        Self {
+            means: statistics(table, MEAN, service),
+            spreads: spreads(VARIANCE, false).chain(spreads(STDDEV, true)).collect(),
         }
-        let lacks =
-            || table.lacks(&format!("{wanted}_mean"), "give the file without a resource's name");
-        columns.pairs.first_mut().ok_or_else(lacks)?.resource = wanted.to_string();
     }
-    Ok(Some(columns))
+
+    fn follow_flags(&mut self, table: &Table) -> Result<()> {
+        let options = &table.context.options;
+        let flagged = |flag, name: &Option<String>| {
+            name.as_deref()
+                .map(|name| table.flagged(flag, name).map(|column| (column, Vec::new())))
+                .transpose()
+        };
+        if let Some(mean) = flagged("--mean-column", &options.mean_column)? {
+            self.means = vec![mean];
+        }
+        let variance =
+            flagged("--variance-column", &options.variance_column)?.map(|one| (one, false));
+        let deviation = flagged("--stddev-column", &options.stddev_column)?.map(|one| (one, true));
+        if variance.is_some() || deviation.is_some() {
+            self.spreads = variance.into_iter().chain(deviation).collect();
+        }
+        Ok(())
+    }
+}
+
+/// Keeps the pair for the resource of `cpu=FILE`.
+fn keep_only(table: &Table, pairs: &mut Vec<Pair>, wanted: &str) -> Result<()> {
+    if pairs.len() > 1 {
+        pairs.retain(|pair| words::resource_of(&pair.resource) == words::resource_of(wanted));
+    }
+    let lacks =
+        || table.lacks(&format!("{wanted}_mean"), "give the file without a resource's name");
+    pairs.first_mut().ok_or_else(lacks)?.resource = wanted.to_string();
+    Ok(())
 }
 
 /// Whether most services have several rows for one resource, as in a history.

@@ -32,66 +32,8 @@ pub(super) fn read(table: &mut Table, columns: &Columns, origin: Origin) -> Resu
         warn_of_unused(table, columns, &numeric);
     }
     table.expect_numbers(numeric);
-    let units = &table.context.units;
-    for pair in &columns.pairs {
-        let is_share =
-            table.is_percent(pair.spread) && table.unit(pair.mean).is_none() || pair.is_share;
-        for column in [pair.mean].into_iter().chain((!is_share).then_some(pair.spread)) {
-            units.borrow_mut().of_column(table, column, &pair.resource, table.unit(column))?;
-        }
-    }
-    let unit = table.unit_column().filter(|_| columns.pairs.len() == 1);
-    let empty = |resource: &str| Summary { resource: resource.to_string(), ..Summary::default() };
-    let mut summaries: Vec<_> = columns.pairs.iter().map(|pair| empty(&pair.resource)).collect();
-    let (mut row, mut lane) = (Row::default(), Lane::default());
-    while table.next(&mut row)? {
-        for (mut index, pair) in columns.pairs.iter().enumerate() {
-            if let Some(column) = columns.resource {
-                let own = resource_name(&words::words(&table.name(&row, &[column])?));
-                let name = match origin.resource {
-                    Some(wanted) if words::resource_of(wanted) != words::resource_of(&own) => {
-                        continue;
-                    }
-                    wanted => wanted.unwrap_or(&own),
-                };
-                index = summaries
-                    .iter()
-                    .position(|summary| summary.resource == name)
-                    .unwrap_or(summaries.len());
-                if index > 50 {
-                    return Err(table.error(
-                        &row,
-                        column,
-                        "over the limit of 50 resources; check this column",
-                    ));
-                }
-                summaries.extend((index == summaries.len()).then(|| empty(name)));
-            }
-            if let Some(column) = unit {
-                units.borrow_mut().of_row(table, &row, column, &summaries[index].resource)?;
-            }
-            let (mean, variance) = figures(table, &row, pair)?;
-            summaries[index].push(table.name(&row, &columns.service)?, mean, variance, row.line);
-        }
-        if let ([summary], &[service], [pair], None) = (
-            &mut summaries[..],
-            &columns.service[..],
-            &columns.pairs[..],
-            columns.resource.or(unit),
-        ) && !pair.is_share
-        {
-            let width = table.columns.len();
-            table.fast_lane(
-                &mut lane,
-                || (),
-                |cursor, ()| plain_row(cursor, width, service, pair),
-                |(name, mean, variance), (), line| {
-                    summary.push(name, mean, variance, line);
-                    Some(())
-                },
-            );
-        }
-    }
+    note_units(table, columns)?;
+    let mut summaries = read_rows(table, columns, origin)?;
     summaries.retain(|summary| !summary.services.is_empty());
     if summaries.is_empty() {
         let resource = origin.resource.unwrap_or(UNNAMED);
@@ -108,6 +50,81 @@ pub(super) fn read(table: &mut Table, columns: &Columns, origin: Origin) -> Resu
         total::remove(&mut summary.variance, &totals);
     }
     Ok(summaries)
+}
+
+fn note_units(table: &Table, columns: &Columns) -> Result<()> {
+    let mut units = table.context.units.borrow_mut();
+    for pair in &columns.pairs {
+        let is_share =
+            table.is_percent(pair.spread) && table.unit(pair.mean).is_none() || pair.is_share;
+        for column in [pair.mean].into_iter().chain((!is_share).then_some(pair.spread)) {
+            units.of_column(table, column, &pair.resource, table.unit(column))?;
+        }
+    }
+    Ok(())
+}
+
+fn read_rows(table: &mut Table, columns: &Columns, origin: Origin) -> Result<Vec<Summary>> {
+    let (unit, width) =
+        (table.unit_column().filter(|_| columns.pairs.len() == 1), table.columns.len());
+    let plain = match (&columns.service[..], &columns.pairs[..], columns.resource.or(unit)) {
+        (&[service], [pair], None) if !pair.is_share => Some((service, pair)),
+        _ => None,
+    };
+    let mut summaries: Vec<_> =
+        columns.pairs.iter().map(|pair| Summary::new(&pair.resource)).collect();
+    let (mut row, mut lane) = (Row::default(), Lane::default());
+    while table.next(&mut row)? {
+        for (position, pair) in columns.pairs.iter().enumerate() {
+            let position = match columns.resource {
+                Some(column) => named_in_row(table, &row, column, origin, &mut summaries)?,
+                None => Some(position),
+            };
+            let Some(summary) = position.map(|position| &mut summaries[position]) else { continue };
+            if let Some(column) = unit {
+                table.context.units.borrow_mut().of_row(table, &row, column, &summary.resource)?;
+            }
+            let (mean, variance) = figures(table, &row, pair)?;
+            summary.push(table.name(&row, &columns.service)?, mean, variance, row.line);
+        }
+        if let (Some((service, pair)), [summary]) = (plain, &mut summaries[..]) {
+            table.fast_lane(
+                &mut lane,
+                || (),
+                |cursor, ()| plain_row(cursor, width, service, pair),
+                |(name, mean, variance), (), line| {
+                    summary.push(name, mean, variance, line);
+                    Some(())
+                },
+            );
+        }
+    }
+    Ok(summaries)
+}
+
+/// The position of the summary for the resource that a row names, which is added if it is new.
+/// `None` if the argument asks for another resource.
+fn named_in_row(
+    table: &Table,
+    row: &Row,
+    column: usize,
+    origin: Origin,
+    summaries: &mut Vec<Summary>,
+) -> Result<Option<usize>> {
+    let own = resource_name(&words::words(&table.name(row, &[column])?));
+    let name = match origin.resource {
+        Some(wanted) if words::resource_of(wanted) != words::resource_of(&own) => return Ok(None),
+        wanted => wanted.unwrap_or(&own),
+    };
+    if let Some(known) = summaries.iter().position(|summary| summary.resource == name) {
+        return Ok(Some(known));
+    }
+    if summaries.len() > limits::RESOURCES {
+        let fault = format!("over the limit of {} resources; check this column", limits::RESOURCES);
+        return Err(table.error(row, column, fault));
+    }
+    summaries.push(Summary::new(name));
+    Ok(Some(summaries.len() - 1))
 }
 
 /// The variance, where the spread is a percentage and the mean is not.
@@ -173,6 +190,10 @@ fn plain_row(
 }
 
 impl Summary {
+    fn new(resource: &str) -> Self {
+        Self { resource: resource.to_string(), ..Self::default() }
+    }
+
     #[inline]
     fn push(&mut self, service: String, mean: f64, variance: f64, line: u64) {
         self.services.push(service);

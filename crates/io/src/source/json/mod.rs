@@ -4,6 +4,7 @@
 
 mod flat;
 mod labels;
+mod naming;
 mod nested;
 mod points;
 mod syntax;
@@ -13,7 +14,7 @@ use serde_json::value::RawValue;
 
 use self::flat::{from_records, held, is_flat, is_record, keyed, pairs, split, wrapped_records};
 pub(super) use self::syntax::starts;
-use self::syntax::{elements, members, put, span};
+use self::syntax::{Member, elements, members, put, span};
 use super::series;
 use super::text::Text;
 use super::{Purpose, cloudwatch, prometheus, proxmox};
@@ -40,6 +41,13 @@ pub(super) fn open(context: &Context, text: Text, purpose: Purpose) -> Result<So
     })
 }
 
+/// A file's values, and the members of the first if that is an object.
+struct Document<'a> {
+    text: &'a str,
+    values: Vec<&'a RawValue>,
+    members: Vec<Member<'a>>,
+}
+
 fn document(
     context: &Context,
     name: &str,
@@ -48,58 +56,87 @@ fn document(
 ) -> Parsed<Source<'static>> {
     let text = syntax::standard(text)?;
     let values = each::<&RawValue>(&text)?;
-    let members = members(values.first().ok_or("it holds no JSON value; export it again")?)
-        .unwrap_or_default();
-    let member = |key: &str| members.iter().find(|(name, _)| name == key).map(|&(_, value)| value);
-    let warn = &mut |warning: String| context.warn(format!("{name}: {warning}"));
-    if member("MetricDataResults").is_some() {
-        return Ok(series::source(cloudwatch::series(each(&text)?, warn)?, "CloudWatch JSON"));
-    }
-    if let (Some(label), Some(points), [_]) = (member("Label"), member("Datapoints"), &values[..])
-        && let Some(source) = statistics(label, points, &context.options, warn)?
-    {
+    let members = members(values.first().ok_or("it holds no JSON value; export it again")?);
+    let document = Document { text: &text, members: members.unwrap_or_default(), values };
+    if let Some(source) = document.known_reply(context, name)? {
         return Ok(source);
     }
-    let has_result = member("data").is_some_and(is_query_result);
-    if member("status").is_some() && (has_result || member("errorType").is_some()) {
-        return saved_replies(each(&text)?, &context.options.service_columns, warn);
-    }
-    if let Some(version) = member("schema_version") {
-        return saved_plan(version, member("placement"));
-    }
+    let Document { values, members, .. } = &document;
     if purpose == Purpose::Demand
-        && !is_flat(&values, &members)
-        && let Some(source) = nested::open(context, name, &values)?
+        && !is_flat(values, members)
+        && let Some(source) = nested::open(context, name, values)?
     {
         return Ok(source);
     }
-    let records = match (&values[..], member("columns"), member("data")) {
-        ([_], Some(columns), Some(data)) => return split(columns, member("index"), data),
+    let records = match (&values[..], document.member("columns"), document.member("data")) {
+        ([_], Some(columns), Some(data)) => return split(columns, document.member("index"), data),
         ([only], ..) if only.get().starts_with('[') => elements(only)?,
-        ([_], ..) => match wrapped_records(&members) {
+        ([_], ..) => match wrapped_records(members) {
             Some(array) => elements(array)?,
-            None if is_record(&members) => values,
-            None => return keyed(&members),
+            None if is_record(members) => values.clone(),
+            None => return keyed(members),
         },
-        _ => values,
+        _ => document.values,
     };
-    let first = records.first().and_then(|record| syntax::members(record).ok()).unwrap_or_default();
-    let has = |key: &str| first.iter().any(|(name, _)| name == key);
-    if has("time") && has("maxcpu") && !has("name") && !has("vmid") {
-        return Ok(proxmox::source(proxmox::rows(&text)?));
-    }
-    if has("id") && has("type") && has("maxdisk") {
-        return Err("this lists a Proxmox cluster; give it to `stochpack import proxmox`".into());
+    if let Some(source) = proxmox_reply(&text, &records)? {
+        return Ok(source);
     }
     let spans = records.iter().map(|record| span(&text, record)).collect();
     from_records(text, spans)
 }
 
-/// Whether this is the `data` of a Prometheus reply.
-fn is_query_result(data: &RawValue) -> bool {
-    // The key is looked for as text, since taking a large reply apart would double the work.
-    let start = &data.get()[..data.get().floor_char_boundary(64)];
-    start.starts_with('{') && (start.contains(r#""result""#) || start.contains(r#""resultType""#))
+impl<'a> Document<'a> {
+    fn member(&self, key: &str) -> Option<&'a RawValue> {
+        self.members.iter().find(|(name, _)| name == key).map(|&(_, value)| value)
+    }
+
+    /// The table in a saved plan, or in a reply that says more than its shape shows, such as that
+    /// a page is missing.
+    fn known_reply(&self, context: &Context, name: &str) -> Parsed<Option<Source<'static>>> {
+        let warn = &mut |warning: String| context.warn(format!("{name}: {warning}"));
+        if self.member("MetricDataResults").is_some() {
+            let series = cloudwatch::series(each(self.text)?, warn)?;
+            return Ok(Some(series::source(series, "CloudWatch JSON")));
+        }
+        if let (Some(label), Some(points), [_]) =
+            (self.member("Label"), self.member("Datapoints"), &self.values[..])
+        {
+            return statistics(label, points, &context.options, warn);
+        }
+        if self.is_from_prometheus() {
+            return saved_replies(each(self.text)?, &context.options.service_columns, warn)
+                .map(Some);
+        }
+        self.member("schema_version")
+            .map(|version| saved_plan(version, self.member("placement")))
+            .transpose()
+    }
+
+    fn is_from_prometheus(&self) -> bool {
+        let has_result = |data: &RawValue| {
+            // A look at the start spares taking a large reply apart twice.
+            data.get()[..data.get().floor_char_boundary(64)].contains(r#""resultType""#)
+                || members(data).is_ok_and(|inner| inner.iter().any(|member| member.0 == "result"))
+        };
+        match self.member("status").map(RawValue::get) {
+            Some(r#""success""# | r#""error""#) if self.member("data").is_some_and(has_result) => {
+                true
+            }
+            status => status.is_some() && self.member("errorType").is_some(),
+        }
+    }
+}
+
+fn proxmox_reply(text: &str, records: &[&RawValue]) -> Parsed<Option<Source<'static>>> {
+    let first = records.first().and_then(|record| members(record).ok()).unwrap_or_default();
+    let has = |key: &str| first.iter().any(|(name, _)| name == key);
+    if has("time") && has("maxcpu") && !has("name") && !has("vmid") {
+        return Ok(Some(proxmox::source(proxmox::rows(text)?)));
+    }
+    if has("id") && has("type") && has("maxdisk") {
+        return Err("this lists a Proxmox cluster; give it to `stochpack import proxmox`".into());
+    }
+    Ok(None)
 }
 
 fn each<'a, T: Deserialize<'a>>(text: &'a str) -> serde_json::Result<Vec<T>> {

@@ -10,7 +10,8 @@ use indexmap::IndexSet;
 use serde_json::value::RawValue;
 
 use super::Parsed;
-use super::labels::{self, Label, Naming};
+use super::labels::{self, Label};
+use super::naming::{self, Naming};
 use super::points::{self, Even, Points};
 use super::syntax::{self, Member, elements, is_container, members, text};
 use crate::context::Context;
@@ -63,7 +64,7 @@ pub(super) fn open(
         return Ok(None);
     }
     require_named_fields(&series[0].points, context)?;
-    let naming = labels::name(&series, &context.options.service_columns, name)?;
+    let naming = naming::name(&series, &context.options.service_columns, name)?;
     let format = format!("JSON with {} nested series{}", series.len(), naming.description);
     let rows = table(&series, &naming)?;
     Ok(Some(Source::new(Made(rows.into_iter().map(Ok)), &format, "series", Header::First)))

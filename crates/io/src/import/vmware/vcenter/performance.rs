@@ -9,7 +9,7 @@ use super::xml::{Element, reference};
 use crate::cell::time::{SECOND, instant_text};
 use crate::cluster::{Destination, Moment};
 use crate::import::vmware::PLATFORM;
-use crate::import::vmware::inventory::Inventory;
+use crate::import::vmware::inventory::{Inventory, Vm};
 use crate::import::vmware::usage::{self, Counter, Sample, Usage};
 use crate::import::{Event, History};
 use crate::{Error, Result};
@@ -43,6 +43,16 @@ impl Archive {
         }
     }
 
+    /// The second after which samples are wanted, of a VM that this folder may know already.
+    fn start(self, destination: Option<&Destination>) -> i64 {
+        let (step, length) = self.extent();
+        let earliest = Moment::now().0 - length;
+        let until = destination
+            .filter(|folder| Self::of(folder) == Some(self))
+            .and_then(|folder| folder.until(PLATFORM));
+        until.map_or(earliest, |until| earliest.max(until.0 - OVERLAP_STEPS * step))
+    }
+
     /// The one that the folder's history came from.
     fn of(destination: &Destination) -> Option<Self> {
         let step = i64::from(destination.recorded()?.step_seconds?);
@@ -70,18 +80,11 @@ pub(in crate::import::vmware) fn usage(
     events: &mut dyn FnMut(Event),
 ) -> Result<Option<History>> {
     let archive = archive.or(Archive::of(destination)).unwrap_or(Archive::Week);
-    let (step, length) = archive.extent();
-    let earliest = Moment::now().0 - length;
-    let until = destination.until(PLATFORM).filter(|_| Archive::of(destination) == Some(archive));
-    let resumed = until.map_or(earliest, |until| earliest.max(until.0 - OVERLAP_STEPS * step));
+    let step = archive.extent().0;
     let known: HashSet<_> =
         destination.services()?.into_iter().filter(|_| destination.recorded().is_some()).collect();
-    let start = |service: &String| if known.contains(service) { resumed } else { earliest };
-    let vms = inventory
-        .vms
-        .iter()
-        .filter_map(|vm| Some((vm.id.as_deref()?, start(&vm.service))))
-        .collect();
+    let start = |vm: &Vm| archive.start(Some(destination).filter(|_| known.contains(&vm.service)));
+    let vms = inventory.vms.iter().filter_map(|vm| Some((vm.id.as_deref()?, start(vm)))).collect();
     let kept = kept_counters(session, step, events)?;
     let only = |wanted: &[Counter]| {
         kept.iter().filter(|one| wanted.contains(&one.0)).cloned().collect::<Vec<_>>()
