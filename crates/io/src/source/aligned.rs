@@ -6,6 +6,7 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
+use super::delimited::{SNIFFED_BYTES, SNIFFED_LINES};
 use super::text::Text;
 use crate::cell::{number, time};
 use crate::error::invalid;
@@ -13,8 +14,6 @@ use crate::table::row::{Cell, Row, Rows};
 use crate::table::{Header, Source};
 use crate::{Result, limits};
 
-/// The lines that settle the columns.
-const SAMPLE_LINES: usize = 200;
 /// The most words in a time, as in `Mon Mar 17 08:00:00 AM UTC 2025`.
 const TIME_WORDS: usize = 7;
 
@@ -23,10 +22,14 @@ type Spans = Vec<Range<usize>>;
 
 /// The number of columns, if the text is aligned and not cut by `separator`.
 pub(super) fn width(text: &str, separator: u8) -> Option<usize> {
-    let lines = || {
-        let start = text.split(['\n', '\r']).filter(|line| !line.trim().is_empty());
-        start.take(SAMPLE_LINES).filter(|line| line.len() <= limits::ALIGNED_LINE_BYTES)
+    let mut bytes = 0;
+    let is_near_top = |&(position, line): &(usize, &str)| {
+        bytes += line.len();
+        position < SNIFFED_LINES && (position < 3 || bytes <= SNIFFED_BYTES)
     };
+    let filled = text.split(['\n', '\r']).filter(|line| !line.trim().is_empty());
+    let start: Vec<_> = filled.enumerate().take_while(is_near_top).map(|(_, line)| line).collect();
+    let lines = || start.iter().copied().filter(|line| line.len() <= limits::ALIGNED_LINE_BYTES);
     let (separated, others): (Vec<_>, Vec<_>) =
         lines().partition(|line| is_separated(line, separator));
     if separated.len() >= others.len() {

@@ -16,6 +16,10 @@ use crate::{Error, Result, limits};
 /// In order of preference: a file that has `;` on every line may have decimal commas on each too.
 const SEPARATORS: [u8; 4] = *b";\t,|";
 
+/// The start of a file that shows how its cells are set apart. Long lines show it sooner.
+pub(super) const SNIFFED_LINES: usize = 200;
+pub(super) const SNIFFED_BYTES: usize = 64 << 10;
+
 pub(super) fn open(mut text: Text<'_>, separator: Option<char>) -> Result<Source<'_>> {
     while !text.ended
         && text.buffer.len() < 4 << 20
@@ -57,13 +61,13 @@ fn declared_separator(text: &str) -> Option<u8> {
 fn sniff(text: &str) -> u8 {
     let mut lines = vec![[0_usize; SEPARATORS.len()]];
     let (mut quoted, mut last) = (false, b'\n');
-    for byte in text.bytes() {
+    for (at, byte) in text.bytes().enumerate() {
         let counts = lines.len() - 1;
         if byte == b'"' {
             // A quote in the middle of a cell, as in 19" rack, opens nothing.
             quoted = !quoted && (b"\r\n \"".contains(&last) || SEPARATORS.contains(&last));
         } else if !quoted && matches!(byte, b'\n' | b'\r') {
-            if lines.len() == 200 {
+            if lines.len() == SNIFFED_LINES || lines.len() >= 8 && at > SNIFFED_BYTES {
                 break;
             }
             lines.push(Default::default());

@@ -11,7 +11,7 @@ pub(crate) mod total;
 pub(crate) mod units;
 pub(crate) mod words;
 
-use std::cell::RefCell;
+use std::cell::{OnceCell, RefCell};
 use std::collections::VecDeque;
 
 use self::row::{Cell, Row, Rows};
@@ -23,6 +23,10 @@ use crate::{Decimal, Result, limits};
 /// The rows kept at hand to judge the columns by: at most this many, and about this many bytes.
 const SAMPLE_ROWS: usize = 2000;
 const SAMPLE_BYTES: usize = 4 << 20;
+/// A table with more columns than this is wide, and few rows tell all about it. The rows of the
+/// sample are read on one core, so there should be no more of them than needed.
+const MANY_COLUMNS: usize = 256;
+const WIDE_SAMPLE_ROWS: usize = 100;
 
 /// Where a source's header is.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -84,6 +88,8 @@ pub(crate) struct Table<'a> {
     units_row: Row,
     rows: Box<dyn Rows + 'a>,
     ahead: VecDeque<Row>,
+    /// What each column holds, once that was asked.
+    contents: Vec<OnceCell<Content>>,
     row_word: &'static str,
     separator: Option<u8>,
     decimal: Option<Decimal>,
@@ -110,18 +116,22 @@ impl<'a> Table<'a> {
             units_row: Row::default(),
             rows: source.rows,
             ahead: VecDeque::new(),
+            contents: Vec::new(),
             row_word: source.row_word,
             separator: source.separator,
             decimal: context.options.decimal,
             numeric: Vec::new(),
             has_short_row: false,
         };
-        let mut bytes = 0;
+        let (mut bytes, mut wide_rows) = (0, 0);
         while table.ahead.len() < SAMPLE_ROWS
+            && wide_rows < WIDE_SAMPLE_ROWS
             && (bytes < SAMPLE_BYTES || table.ahead.len() < 4)
             && table.read_ahead()?
         {
             bytes += table.ahead.back().map_or(0, Row::bytes);
+            wide_rows +=
+                usize::from(table.ahead.back().is_some_and(|row| row.len() > MANY_COLUMNS));
         }
         table.take_header()?;
         Ok(table)
@@ -159,6 +169,7 @@ impl<'a> Table<'a> {
         let ignored: Vec<_> =
             options.ignore_columns.iter().filter_map(|name| self.named(name)).collect();
         self.usable = (0..self.columns.len()).filter(|column| !ignored.contains(column)).collect();
+        self.contents = vec![OnceCell::new(); self.columns.len()];
         self.header_row = row;
         Ok(())
     }
@@ -195,6 +206,7 @@ impl<'a> Table<'a> {
     pub(crate) fn drop_repeated_headers(&mut self) {
         let ahead = std::mem::take(&mut self.ahead);
         self.ahead = ahead.into_iter().filter(|row| !self.repeats_header(row)).collect();
+        self.contents.fill(OnceCell::new());
     }
 
     /// Files that were joined end to end repeat their header.

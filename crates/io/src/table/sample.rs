@@ -33,6 +33,11 @@ impl Table<'_> {
 
     /// What most of a column's first cells hold. One bad cell does not change it.
     pub(crate) fn content(&self, column: usize) -> Content {
+        let judge = || self.judge(column);
+        self.contents.get(column).map_or_else(judge, |known| *known.get_or_init(judge))
+    }
+
+    fn judge(&self, column: usize) -> Content {
         let cells = self.sample().map(|row| row.get(column)).filter(|cell| !cell.is_missing());
         let (mut numbers, mut dates, mut all) = (0, 0, 0);
         for cell in cells.take(if self.columns.len() > 100 { 5 } else { 50 }) {
