@@ -34,7 +34,7 @@ impl Readings {
 
 /// Whether the text stands for a missing value.
 pub(crate) fn is_missing(text: &str) -> bool {
-    const WORDS: [&str; 16] = [
+    const WORDS: [&str; 17] = [
         "",
         "nan",
         "null",
@@ -47,6 +47,7 @@ pub(crate) fn is_missing(text: &str) -> bool {
         "none",
         "#n/a",
         "<na>",
+        "<unknown>",
         "nat",
         "\\n",
         "no data",

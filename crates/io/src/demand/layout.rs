@@ -201,6 +201,14 @@ impl Open<'_, '_> {
 
     /// The samples of a wide table.
     fn take_services(&self, columns: &mut Columns) -> Result<()> {
+        if self.forced().is_none()
+            && !self.are_values_flagged()
+            && busy::lack_idle(self.table, &self.rest)
+        {
+            let advice = "they look like the states of one processor; choose one with --value-column \
+                          cpu=COLUMN, or pass --layout wide if they are services";
+            return Err(self.table.lacks("of idle time", advice));
+        }
         columns.values = values::services(self.table, &self.rest, self.origin)?;
         if self.forced().is_none() {
             columns.wide_resources =

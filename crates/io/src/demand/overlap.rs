@@ -124,13 +124,19 @@ impl Check<'_, '_> {
             }
         }
         let width = self.columns.values.len();
-        if !(2..=limits::RESOURCES).contains(&width) || track.times.are_even() {
+        if !(2..=limits::RESOURCES).contains(&width) {
             return Ok(());
         }
+        let are_even = track.times.are_even();
         for (position, &(column, _)) in self.columns.values.iter().enumerate() {
+            let kind =
+                if names::is_part_number(self.table, column) { Kind::Names } else { Kind::Samples };
+            if kind == Kind::Samples && are_even {
+                continue;
+            }
             let cells = track.values.iter().skip(position).step_by(width);
             if numbered(cells)
-                .is_some_and(|parts| Rows::new(&times(), &parts).run_side_by_side(Kind::Samples))
+                .is_some_and(|parts| Rows::new(&times(), &parts).run_side_by_side(kind))
             {
                 return Err(self.error(service, self.table.header_row.line, &[column]));
             }

@@ -20,7 +20,7 @@ pub(crate) enum Aggregate {
 /// Whether this is what a monitoring tool calls the sum or the average of all its instances. Such
 /// a name is no service, whatever its figures.
 pub(crate) fn is_all_instances(name: &str) -> bool {
-    name.ends_with("_Total") && (name.len() == 6 || name.ends_with(",_Total"))
+    name.rsplit(',').next().is_some_and(|last| last.eq_ignore_ascii_case("_total"))
         || name == "cpu-total"
 }
 

@@ -17,6 +17,7 @@ fn timed(text: &str) -> String {
 fn the_first_row_of_a_file_with_no_header_is_a_sample() {
     let tables = [
         "a,T0,1\na,T1,3\nb,T0,2\nb,T1,4\n",
+        "2025-01-13,23:00,a,1\n2025-01-13,23:00,b,2\n2025-01-13,23:05,a,3\n2025-01-13,23:05,b,4\n",
         "T0;a;1\nT0;b;2\nT1;a;3\nT1;b;4\n",
         "a 1 1736809200\nb 2 1736809200\na 3 1736809500\nb 4 1736809500\n",
         r#"[["T0", "a", 1], ["T0", "b", 2], ["T1", "a", 3], ["T1", "b", 4]]"#,

@@ -27,7 +27,16 @@ fn ids_and_row_numbers_are_no_services() {
 
 #[test]
 fn counts_and_intervals_are_left_out() {
-    for name in ["samples", "SampleCount", "n", "interval", "IntervalSecs", "duration_s"] {
+    for name in [
+        "samples",
+        "SampleCount",
+        "n",
+        "interval",
+        "IntervalSecs",
+        "duration_s",
+        "_span",
+        "sample_no",
+    ] {
         let mut desk = Desk::new();
         assert_eq!(desk.show(format!("time,{name},a,b\n0,60,1.5,2\n1,60,3,4\n")), A_AND_B);
         desk.assert_warned(name);
@@ -66,6 +75,10 @@ fn the_average_is_read_or_the_maximum_for_peaks() {
     let two = "t,vm id,min cpu,max cpu,avg cpu,MemAvg,MemPeak,mem_p95\n0,a,1,5,2,20,50,40\n";
     assert_eq!(show(two), "0 +1; cpu: a [2.0]; mem: a [20.0]");
     assert_eq!(with_peaks(two), "0 +1; cpu: a [5.0]; mem: a [50.0]");
+    assert_eq!(
+        show("t,vm,AVERAGE,STANDARD_DEVIATION\n0,a,2,1\n1,a,3,1\n"),
+        "0 +1; demand: a [2.0, 3.0]"
+    );
     let rows = "t,vm,metric,value\n0,a,cpu_avg,2\n0,a,cpu_max,5\n";
     assert_eq!(show(rows), "0 +1; cpu_avg: a [2.0]");
     assert_eq!(with_peaks(rows), "0 +1; cpu_max: a [5.0]");
@@ -97,6 +110,12 @@ fn a_processors_states_are_one_resource() {
         assert_eq!(desk.show(table), "0 +1; cpu: a [25.0, 40.0]", "{table}");
         desk.assert_warned("read cpu as 100 less");
     }
+    assert_eq!(show("t,User%,Sys%,Idle%,CPUs\n0,20,5,75,8\n"), "0 +1; cpu: in [25.0]");
+    assert_refused(
+        Desk::new().demand("t,user,system,nice,iowait\n0,20,5,0,1\n"),
+        &["--value-column"],
+    );
+    assert_refused(Desk::new().demand("t,name,%CPU,CPU\n0,a,20,3\n"), &["two columns hold cpu"]);
     assert_eq!(show("t,user,system,idle\n0,20%,5%,75%\n"), "0 +1; cpu: in [0.25]");
     let mut desk = Desk::with(|options| options.value_columns = vec!["cpu=%user".into()]);
     assert_eq!(desk.show(tables[0]), "0 +1; cpu: a [20.0, 30.0]");
@@ -117,6 +136,7 @@ fn what_is_idle_or_free_is_no_resource() {
 
 #[test]
 fn totals_of_all_instances_are_no_services() {
+    assert_eq!(show("t,name,value\n0,sql,5\n0,idle,95\n0,_total,100\n"), "0 +1; demand: sql [5.0]");
     assert_eq!(show("t,a,b,_Total\n0,1.5,2,9\n1,3,4,9\n"), A_AND_B);
     for (name, first, second) in [("_Total", 9.0, 9.0), ("Total", 3.5, 7.0), ("Average", 1.75, 3.5)]
     {

@@ -32,6 +32,16 @@ fn containers_are_told_apart_at_any_offset_within_a_slot() {
 }
 
 #[test]
+fn numbered_parts_are_told_apart_even_if_they_take_turns_evenly() {
+    for name in ["replica", "task_index", "gpu"] {
+        let text = table(&format!("time,vm,{name},cpu"), 12, |n| {
+            format!("{},a,{},4.5\n", START + 30 * n, n % 2)
+        });
+        assert_refused(Desk::new().demand(text), &[&format!("--service-column '{name}'")]);
+    }
+}
+
+#[test]
 fn a_second_series_far_below_the_first_is_found() {
     let series = |header, label: &str, late: i64| {
         let rows =

@@ -41,6 +41,8 @@ const COUNTS: &[&str] = &[
     "cnt",
     "count",
     "anzahl",
+    "no",
+    "nr",
     "sample",
     "samples",
     "samplecount",
@@ -57,8 +59,18 @@ const COUNTS: &[&str] = &[
     "row",
     "rows",
 ];
-const INTERVALS: &[&str] =
-    &["interval", "period", "step", "duration", "granularity", "window", "resolution", "timegrain"];
+const INTERVALS: &[&str] = &[
+    "interval",
+    "period",
+    "step",
+    "duration",
+    "granularity",
+    "window",
+    "span",
+    "spandays",
+    "resolution",
+    "timegrain",
+];
 /// What may stand beside one of those, as in `sample_interval_secs`.
 const INTERVAL_FILLERS: &[&str] = &[
     "s", "ms", "sec", "secs", "seconds", "min", "mins", "minutes", "sample", "sampling", "poll",
@@ -214,7 +226,7 @@ fn is_count(table: &Table, column: usize) -> bool {
     let is_named = || {
         let parts =
             words::parts(table.columns[column].split(['(', '[']).next().unwrap_or_default());
-        !matches!(key, "" | "doc" | "of" | "obs" | "records")
+        !matches!(key, "" | "no" | "doc" | "of" | "obs" | "records")
             && parts.iter().all(|part| COUNTS.contains(&&**part))
     };
     // Among services called `a` to `z`, `n` is one more.

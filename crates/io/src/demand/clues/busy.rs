@@ -76,8 +76,17 @@ pub(in crate::demand) fn find(table: &Table, rest: &[usize]) -> Option<States> {
         !columns.contains(c)
             && table.content(*c) == Content::Numbers
             && words::resource_of(&table.columns[*c]) == "cpu"
+            && !words::has_part(&table.columns[*c], &["cpus", "vcpus"])
     };
     (!rest.iter().any(is_load)).then_some(States { columns, idle, whole, processor })
+}
+
+/// Whether these are a processor's states without idle time, and so cannot be services.
+pub(in crate::demand) fn lack_idle(table: &Table, columns: &[usize]) -> bool {
+    let count = |list: &[&str]| {
+        columns.iter().filter(|&&column| list.contains(&&*table.keys[column])).count()
+    };
+    columns.len() <= MOST_COLUMNS && count(WORKING) >= 2 && count(OTHERS) >= 2
 }
 
 /// What stands for all of the time, if the figures show it or the name says so.

@@ -13,8 +13,23 @@ use crate::table::{Content, Table, total};
 use crate::{Error, Result, limits};
 
 /// Names under which whole numbers tell parts apart, as do those that end in `id` or `index`.
-const NUMBERED_PARTS: &[&str] =
-    &["gpu", "card", "core", "socket", "device", "pid", "port", "shard", "partition"];
+const NUMBERED_PARTS: &[&str] = &[
+    "gpu",
+    "card",
+    "core",
+    "socket",
+    "device",
+    "pid",
+    "uid",
+    "port",
+    "shard",
+    "partition",
+    "replica",
+    "rank",
+    "region",
+    "zone",
+    "rack",
+];
 /// The most labels that are watched.
 const MOST_LABELS: usize = 16;
 /// A column of whole numbers with more different ones than this is taken for figures.
@@ -55,7 +70,7 @@ pub(in crate::demand) fn is_part_number(table: &Table, column: usize) -> bool {
         || asides::is_id(table, column)
 }
 
-fn numbers_parts(table: &Table, column: usize) -> bool {
+pub(super) fn numbers_parts(table: &Table, column: usize) -> bool {
     is_part_number(table, column) && table.whole_numbers(column).is_some()
 }
 

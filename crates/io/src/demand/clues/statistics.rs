@@ -31,7 +31,8 @@ impl Statistic {
             "min" | "minimum" | "low" | "lowest" => Self::Minimum,
             "max" | "maximum" | "peak" | "high" | "highest" => Self::Maximum,
             "count" | "samples" | "samplecount" | "cnt" => Self::Count,
-            "sum" | "total" | "median" | "last" | "stddev" | "stdev" | "std" | "sd" => Self::Other,
+            "sum" | "total" | "median" | "last" | "stddev" | "stdev" | "std" | "sd"
+            | "deviation" => Self::Other,
             _ if is_percentile() => Self::Other,
             _ => return None,
         })
@@ -47,6 +48,10 @@ fn split(name: &str) -> (Statistic, String) {
     let likeliest =
         found.max_by_key(|(kind, _)| !matches!(kind, Statistic::Other | Statistic::Count));
     let Some((statistic, span)) = likeliest else { return (Statistic::Unstated, name.to_string()) };
+    let before = &name[..span.start];
+    let standard =
+        before.to_ascii_lowercase().rfind("standard").filter(|_| statistic == Statistic::Other);
+    let span = standard.unwrap_or(span.start)..span.end;
     let is_mark = |c: char| " _-.:/|,".contains(c);
     let (before, after) = (&name[..span.start], &name[span.end..]);
     let rest = match (before.strip_suffix(['(', '[']), after.strip_prefix([')', ']'])) {

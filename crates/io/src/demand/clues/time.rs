@@ -185,6 +185,7 @@ pub(in crate::demand) fn is_calendar(table: &Table, column: usize) -> bool {
     let is_part = |number: &f64| number.fract() == 0.0 && *number < 3000.0;
     let key = &*table.keys[column];
     PARTS.contains(&key) && table.numbers(column).is_some_and(|all| all.iter().all(is_part))
+        || key.starts_with("elapsed") && table.numbers(column).is_some_and(|all| all.is_sorted())
         // The nanoseconds that go with whole seconds.
         || key == "ns" && table.find(&["clock"]).is_some()
         || is_named_epoch(table, column)

@@ -3,7 +3,7 @@
 use foldhash::HashSet;
 
 use super::busy::States;
-use super::names::is_measure;
+use super::names::{self, is_measure};
 use super::{Clue, asides, flag, statistics};
 use crate::demand::layout::{Origin, resource_name};
 use crate::error::{invalid, quoted};
@@ -211,7 +211,7 @@ fn guessed_resources(
     let candidates = values.len();
     keep_usage(table, &mut values)?;
     if states.is_some() {
-        values.retain(|(_, name)| words::is_standard(name));
+        values.retain(|(_, name)| words::resource_of(name) == "mem");
     }
     let has_left_out = values.len() < candidates;
     values.iter_mut().for_each(|value| value.1 = resource_name(&words::words(&value.1)));
@@ -247,8 +247,10 @@ fn keep_only(table: &Table, values: &mut Vec<Value>, resource: &str) -> Result<(
 fn numeric_columns(table: &Table, rest: &[usize]) -> Vec<Value> {
     let is_label = |column: usize| {
         let key = &*table.keys[column];
-        [SERVICE, words::BIN, TIME, &["", "index", "pid"]].iter().any(|list| list.contains(&key))
+        [SERVICE, words::BIN, TIME, &["", "index"]].iter().any(|list| list.contains(&key))
             || asides::is_id(table, column)
+            // A service can have an amount of these.
+            || names::numbers_parts(table, column) && !matches!(key, "gpu" | "core" | "card" | "device" | "socket" | "port")
             || key == "table" && table.find(&["result"]).is_some()
     };
     let is_numeric =
@@ -292,7 +294,9 @@ fn keep_usage(table: &Table, values: &mut Vec<Value>) -> Result<()> {
         });
     }
     // An amount can be added up over services, where a share of each one's own size cannot.
-    let amounts = values.iter().filter(|(column, _)| !table.is_percent(*column));
+    let amounts = values
+        .iter()
+        .filter(|(column, _)| table.unit(*column).is_some() && !table.is_percent(*column));
     let amounts: Vec<_> = amounts.map(|(_, name)| words::key(name)).collect();
     values.retain(|(column, name)| {
         !table.is_percent(*column) || !amounts.contains(&words::key(name))

@@ -161,8 +161,13 @@ impl HistoryReader<'_, '_> {
     /// Leaves out the services that are the sum or the average of the others.
     fn leave_out_totals(&self, tracks: &mut Vec<Track>) {
         let name = |track: &Track| &*self.names.services[track.targets[0].service];
+        // Where Windows lists `_Total` among the processes, it lists idle time as one too.
+        let is_windows = tracks.iter().any(|track| total::is_all_instances(name(track)));
+        let is_idle = |track: &Track| is_windows && name(track).eq_ignore_ascii_case("idle");
         let is_named = |track: &Track| {
-            total::is_all_instances(name(track)) || total::aggregate(name(track)).is_some()
+            is_idle(track)
+                || total::is_all_instances(name(track))
+                || total::aggregate(name(track)).is_some()
         };
         if !tracks.iter().any(is_named) {
             return;
@@ -181,8 +186,8 @@ impl HistoryReader<'_, '_> {
                     fitting.is_some()
                 }
                 None if others.is_some() => {
-                    Clue::LeftOut(quoted(name(track)), Aside::AllInstances)
-                        .tell(self.table, self.origin);
+                    let aside = if is_idle(track) { Aside::Spare } else { Aside::AllInstances };
+                    Clue::LeftOut(quoted(name(track)), aside).tell(self.table, self.origin);
                     true
                 }
                 None => false,

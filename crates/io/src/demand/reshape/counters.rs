@@ -36,8 +36,7 @@ impl<'a> Path<'a> {
     }
 
     fn is_total(&self) -> bool {
-        self.instance
-            .is_none_or(|name| total::is_all_instances(name) || name.eq_ignore_ascii_case("_total"))
+        self.instance.is_none_or(|name| total::is_all_instances(name))
     }
 
     /// The guest or the process that this is a counter of. `web:Hv VP 0` is a processor of `web`.

@@ -2,6 +2,7 @@
 
 use crate::cell::time;
 use crate::demand::clues::Clue;
+use crate::demand::clues::time::is_time_of_day;
 use crate::demand::folder::stem;
 use crate::demand::layout::Origin;
 use crate::error::invalid;
@@ -12,6 +13,8 @@ use crate::{Result, limits};
 #[derive(Clone, Copy, PartialEq)]
 enum Kind {
     Time,
+    /// Beside a date.
+    TimeOfDay,
     Name,
     Figure,
 }
@@ -33,7 +36,7 @@ pub(super) fn name_columns(table: &mut Table, origin: Origin) -> Result<()> {
         let fits = |(cell, kind): (Cell, &Kind)| match kind {
             Kind::Time => cell.is_date() || is_epoch(cell),
             Kind::Figure => kinds.contains(&Kind::Time) || cell.is_number() || cell.is_missing(),
-            Kind::Name => !cell.is_empty(),
+            Kind::Name | Kind::TimeOfDay => !cell.is_empty(),
         };
         row.len() >= kinds.len() && row.cells().zip(&kinds).all(fits)
     };
@@ -92,6 +95,11 @@ fn kind(table: &Table, column: usize) -> Kind {
     };
     match cells().find(|cell| !cell.is_missing()) {
         Some(cell) if cell.is_date() => Kind::Time,
+        Some(cell)
+            if column > 0 && table.header_row.get(column - 1).is_date() && is_time_of_day(cell) =>
+        {
+            Kind::TimeOfDay
+        }
         Some(_) if table.columns.len() > 1 && cells().all(is_epoch) && runs_as_time() => Kind::Time,
         Some(cell) if !cell.is_number() && table.content(column) != Content::Numbers => Kind::Name,
         _ => Kind::Figure,
@@ -117,7 +125,8 @@ fn names(table: &Table, kinds: &[Kind], origin: Origin) -> Option<Vec<String>> {
     // A file called `time` or `id` must not give its figures that part.
     let value = if words::is_known(&words::key(&value)) { "value" } else { &value };
     let name = |kind: &Kind| match kind {
-        Kind::Time => "time",
+        Kind::Time => "date",
+        Kind::TimeOfDay => "time",
         Kind::Name => "service",
         Kind::Figure => value,
     };
