@@ -127,10 +127,13 @@ impl Check<'_, '_> {
         if !(2..=limits::RESOURCES).contains(&width) {
             return Ok(());
         }
+        // In a wide table, `search-index` is a service.
+        let is_part = |column| {
+            self.columns.layout != Layout::Wide && names::is_part_number(self.table, column)
+        };
         let are_even = track.times.are_even();
         for (position, &(column, _)) in self.columns.values.iter().enumerate() {
-            let kind =
-                if names::is_part_number(self.table, column) { Kind::Names } else { Kind::Samples };
+            let kind = if is_part(column) { Kind::Names } else { Kind::Samples };
             if kind == Kind::Samples && are_even {
                 continue;
             }

@@ -102,6 +102,9 @@ fn whole_numbers_that_alternate_are_samples() {
     let text =
         table("time,vm,cpu,mem", 40, |n| format!("{},a,{},8\n", START + 60 * n + n % 3, 1 + n % 2));
     assert_eq!(Desk::new().demand(text).unwrap().mean(0), [1.5]);
+    let wide =
+        table("time,gpu,search-index", 40, |n| format!("{},{},{}\n", START + 60 * n, n % 2, n % 4));
+    assert_eq!(Desk::new().demand(wide).unwrap().mean(0), [0.5, 1.5]);
 }
 
 #[test]

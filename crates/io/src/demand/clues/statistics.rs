@@ -104,7 +104,7 @@ impl Group {
         let is_likely = match (average.is_some(), may_be_services) {
             (true, true) => has_either || self.find(Statistic::Count).is_some(),
             (true, false) => true,
-            (false, true) => has_both,
+            (false, true) => has_both && plain.is_some(),
             (false, false) => has_either,
         };
         let is_ordered = low.is_none_or(|low| is_below(low, middle))
