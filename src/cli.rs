@@ -25,7 +25,8 @@ use crate::watch::watched;
     after_help = "Example:
   stochpack place examples/services.csv --bins 4x150
 
-Exit codes: 0 success, 2 bad usage or input, 3 the rules or the target cannot be met, 1 anything else."
+Exit codes: 0 success, 2 bad usage or input, 3 the rules or the target cannot be met, 130 interrupted,
+1 anything else."
 )]
 enum Command {
     Place(place::Args),

@@ -1,6 +1,6 @@
 //! Where results go, and in what form.
 
-use std::io::{self, BufWriter, IsTerminal, Write};
+use std::io::{self, BufWriter, Write};
 use std::path::PathBuf;
 
 use serde::Serialize;
@@ -50,8 +50,8 @@ impl<F: Formats> Output<F> {
 
     /// Whether the result goes to a terminal whose user has not asked for plain text.
     pub fn is_coloured(&self) -> bool {
-        let refused = std::env::var_os("NO_COLOR").is_some_and(|value| !value.is_empty());
-        self.output.is_none() && io::stdout().is_terminal() && !refused
+        let choice = anstream::AutoStream::choice(&io::stdout());
+        self.output.is_none() && choice != anstream::ColorChoice::Never
     }
 
     /// Hands `write` the output file, or standard output.

@@ -3,6 +3,7 @@
 use std::io::{self, Write};
 
 use comfy_table::{CellAlignment, presets};
+use stochpack_core::Backtest;
 use stochpack_io::{CsvWriter, terminal_safe};
 use stochpack_report::Outcome;
 use stochpack_report::summary::{Table, bins_table, tables, verdict};
@@ -25,17 +26,29 @@ pub fn deliver(outcome: &Outcome, output: &Output<PlanFormat>) -> Result<()> {
     })
 }
 
-/// The plan as `service,bin`; for a backtest, each method's costs.
+/// The plan as `service,bin`; for a backtest, each method's or operator's costs.
 fn write_csv(out: &mut dyn Write, outcome: &Outcome) -> io::Result<()> {
     let mut csv = CsvWriter::new(out);
-    let Outcome::Backtest(backtest) = outcome else {
-        csv.row(["service", "bin"])?;
-        return outcome
-            .plan()
-            .placement
-            .iter()
-            .try_for_each(|(service, bin)| csv.row([service, bin]));
-    };
+    match outcome {
+        Outcome::Backtest(backtest) => write_windows(csv, backtest),
+        Outcome::Operation(operation) => {
+            csv.row(["operator", "cost", "avoidable", "moves", "moves_per_day", "undone"])?;
+            operation.operators.iter().try_for_each(|score| {
+                csv.text(&score.operator).number(score.cost).number(score.avoidable);
+                csv.number(score.moves as f64)
+                    .number(score.moves_per_day)
+                    .number(score.undone as f64)
+                    .end_row()
+            })
+        }
+        _ => {
+            csv.row(["service", "bin"])?;
+            outcome.plan().placement.iter().try_for_each(|(service, bin)| csv.row([service, bin]))
+        }
+    }
+}
+
+fn write_windows(mut csv: CsvWriter<&mut dyn Write>, backtest: &Backtest) -> io::Result<()> {
     csv.row(["method", "window", "cost", "floor"])?;
     for score in &backtest.methods {
         for (at, (&cost, window)) in score.costs.iter().zip(&backtest.windows).enumerate() {
@@ -60,9 +73,12 @@ pub fn write_text(out: &mut dyn Write, outcome: &Outcome, coloured: bool) -> io:
         writeln!(out, "{label:width$}  {}", terminal_safe(text))?;
     }
     let plan = outcome.plan();
-    let bins = (!matches!(outcome, Outcome::Backtest(_))).then(|| (bins_table(plan), BIN_ROWS));
+    let bins = (!outcome.is_replay()).then(|| (bins_table(plan), BIN_ROWS));
     for (table, most) in tables(outcome).into_iter().map(|table| (table, OTHER_ROWS)).chain(bins) {
-        writeln!(out, "\n{bold}{}{bold:#}", table.title)?;
+        writeln!(out, "\n{bold}{}{bold:#}", terminal_safe(&table.title))?;
+        if !table.text.is_empty() {
+            writeln!(out, "{}", terminal_safe(&table.text))?;
+        }
         write_table(out, &table, most)?;
     }
     let bin_of = plan.placement.bin_of();

@@ -9,6 +9,7 @@ use stochpack_report::Outcome;
 
 use crate::cluster::{Learned, override_limits};
 use crate::failure::Failure;
+use crate::idle_flags::{self, Idle};
 use crate::inputs::{Frames, Inputs, Reader, duration};
 use crate::output::{Output, PlanFormat};
 
@@ -30,6 +31,11 @@ pub trait Question: Sync {
 
     /// Reads what else the command needs, and answers.
     fn answer(&self, session: &mut Session, demand: Demand) -> Result<Outcome>;
+
+    /// Those of the command's own flags that were given to no effect.
+    fn idle_flags(&self, _: &Outcome) -> Vec<Idle> {
+        Vec::new()
+    }
 
     /// Writes the answer where the flags say.
     fn deliver(&self, answer: &Answer) -> Result<()> {
@@ -53,7 +59,11 @@ pub trait Question: Sync {
             warnings.append(&mut session.learned.warnings);
             let folder = session.reader.cluster.or(session.learned.unsaved);
             match answer {
-                Ok(outcome) => Ok(Answer { outcome: outcome.with_warnings(warnings), folder }),
+                Ok(outcome) => {
+                    let idle = [idle_flags::common(common, &outcome), self.idle_flags(&outcome)];
+                    warnings.extend(idle.concat().into_iter().map(idle_flags::warning));
+                    Ok(Answer { outcome: outcome.with_warnings(warnings), folder })
+                }
                 // A unit mistake is a common reason for a target that cannot be met.
                 Err(Failure::Unmet(text)) if !warnings.is_empty() => {
                     Err(Failure::Unmet(format!("{text}. Note: {}", warnings.join("; "))))
@@ -86,6 +96,10 @@ pub struct Common {
     /// How much a resource's overflow counts beside the others' [default: 1]
     #[arg(long, value_name = "RESOURCE=WEIGHT", value_delimiter = ',', value_parser = weight)]
     pub weight: Vec<(String, f64)>,
+    /// How far ahead to plan and to state the risk [default: 7d, or half of a shorter history;
+    /// with --every, that interval]
+    #[arg(long, value_name = "DURATION", value_parser = duration)]
+    pub horizon: Option<Duration>,
     /// normal or history [default: history, if there is one]
     #[arg(long)]
     model: Option<Model>,
@@ -95,15 +109,15 @@ pub struct Common {
     #[arg(long, value_name = "FILE.html")]
     pub report: Option<PathBuf>,
 
-    /// The same input and seed give the same plan
-    #[arg(long, value_name = "N", default_value_t = Settings::default().seed, help_heading = SEARCH)]
-    seed: u64,
-    /// Search this many times as long
-    #[arg(long, value_name = "FACTOR", default_value_t = 1.0, help_heading = SEARCH)]
-    effort: f64,
+    /// The same input and seed give the same plan [default: 1]
+    #[arg(long, value_name = "N", help_heading = SEARCH)]
+    pub seed: Option<u64>,
+    /// Search this many times as long [default: 1]
+    #[arg(long, value_name = "FACTOR", help_heading = SEARCH)]
+    pub effort: Option<f64>,
     /// Return the best plan so far after this long (10s)
     #[arg(long, value_name = "DURATION", value_parser = duration, help_heading = SEARCH)]
-    time_limit: Option<Duration>,
+    pub time_limit: Option<Duration>,
     /// The number of threads; the plan is the same on any [default: all cores]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024), help_heading = SEARCH)]
     threads: Option<u16>,
@@ -156,8 +170,9 @@ impl Session<'_> {
     /// Time spent reading counts against the time limit.
     pub fn settings(&self) -> Settings {
         let mut settings = Settings::default();
-        (settings.model, settings.seed, settings.effort) =
-            (self.common.model, self.common.seed, self.common.effort);
+        (settings.model, settings.horizon) = (self.common.model, self.common.horizon);
+        settings.seed = self.common.seed.unwrap_or(settings.seed);
+        settings.effort = self.common.effort.unwrap_or(settings.effort);
         settings.time_limit =
             self.common.time_limit.map(|limit| limit.saturating_sub(self.began.elapsed()));
         settings.control = self.control.clone();

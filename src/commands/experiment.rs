@@ -138,5 +138,10 @@ fn table(rows: &[Row]) -> Table {
         .filter(|rows| rows[0].objective == Objective::Overflow)
         .map(line)
         .collect();
-    Table { title: "", columns: columns.map(|name| (name.into(), true)).into(), rows }
+    Table {
+        title: "".into(),
+        text: String::new(),
+        columns: columns.map(|name| (name.into(), true)).into(),
+        rows,
+    }
 }

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap_complete::Shell;
 use schemars::JsonSchema;
-use stochpack_core::{Backtest, Plan, Rebalance, Sizing};
+use stochpack_core::{Backtest, Operation, Plan, Rebalance, Sizing};
 
 use crate::output::{write_json, write_to};
 use crate::request::Result;
@@ -32,6 +32,8 @@ enum Stochpack<'a> {
     Plan(Plan),
     /// From `backtest`.
     Backtest(Backtest),
+    /// From `backtest --every`.
+    Operation(Operation),
     /// From `rebalance`.
     Rebalance(Rebalance),
     /// From `size`.

@@ -1,19 +1,23 @@
 //! `stochpack rebalance`: the moves that improve a running placement.
 
 use std::path::PathBuf;
+use std::time::{Duration, SystemTime};
 
-use stochpack_core::{Demand, RebalanceOptions};
-use stochpack_io::CsvWriter;
+use stochpack_core::{Demand, Eagerness, RebalanceOptions};
+use stochpack_io::{CsvWriter, slot_text};
 use stochpack_report::Outcome;
 
-use crate::inputs::share;
+use crate::idle_flags::Idle;
+use crate::inputs::{duration, share};
 use crate::output::write_to;
+use crate::promise::Promise;
 use crate::request::{Answer, Common, Question, Result, Session, Target};
 use crate::script::ScriptArgs;
 
 /// Improve a running placement with few moves
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Examples:
+  stochpack rebalance cpu=examples/usage-cpu.csv mem=examples/usage-mem.csv --bins examples/hosts.csv --current examples/current.csv --every 1h
   stochpack rebalance cpu=examples/usage-cpu.csv mem=examples/usage-mem.csv --bins examples/hosts.csv --current examples/current.csv --max-moves 5
   stochpack rebalance cpu=examples/usage-cpu.csv mem=examples/usage-mem.csv --bins examples/hosts.csv --current examples/current.csv --drain host6")]
 pub struct Args {
@@ -22,6 +26,12 @@ pub struct Args {
     /// Where the services are now. Any that it leaves out are placed, and do not count as moves
     #[arg(long, value_name = "PLAN", required_unless_present = "cluster")]
     current: Option<String>,
+    /// You will run this again after this long (1h), so make the moves that pay in the hours ahead
+    #[arg(long, value_name = "DURATION", value_parser = duration)]
+    every: Option<Duration>,
+    /// How readily --every moves a service: low, normal or high [default: normal]
+    #[arg(long)]
+    eagerness: Option<Eagerness>,
     /// The most moves, counting repairs, drains and parking
     #[arg(long, value_name = "N")]
     max_moves: Option<usize>,
@@ -31,6 +41,11 @@ pub struct Args {
     /// Make the fewest moves after which each bin overflows with at most this probability (1%)
     #[arg(long, value_name = "P", value_parser = share, conflicts_with_all = ["objective", "min_gain"])]
     risk: Option<f64>,
+    /// Empty as many bins as --risk allows
+    #[arg(long, requires = "risk")]
+    consolidate: bool,
+    #[command(flatten)]
+    promise: Promise,
     /// What a move of average cost must take off the objective [default: set from the data]
     #[arg(long, value_name = "GAIN")]
     min_gain: Option<f64>,
@@ -59,7 +74,29 @@ impl Question for Args {
         (options.max_moves, options.move_budget) = (self.max_moves, self.move_budget);
         (options.risk, options.min_gain, options.drain) =
             (self.risk, self.min_gain, session.drain(&self.drain));
-        Ok(Outcome::Rebalance(session.rebalance(&problem, &current, &options, &settings, false)?))
+        (options.every, options.consolidate) = (self.every, self.consolidate);
+        options.eagerness = self.eagerness.unwrap_or_default();
+        let (lost, settings) = self.promise.resolve(session, settings);
+        options.survive = if self.risk.is_some() { lost } else { 0 };
+        let mut result =
+            session.rebalance(&problem, &current, &options, &settings, self.every.is_some())?;
+        result
+            .plan
+            .warnings
+            .extend(self.every.and_then(|every| old_history(problem.demand(), every)));
+        Ok(Outcome::Rebalance(result))
+    }
+
+    fn idle_flags(&self, outcome: &Outcome) -> Vec<Idle> {
+        let eagerness = match (self.every, self.risk, self.min_gain) {
+            (None, ..) => Some("it applies to --every"),
+            (_, Some(_), _) => Some("--risk asks for the fewest moves"),
+            (.., Some(_)) => Some("--min-gain says what a move must gain"),
+            (Some(_), None, None) => None,
+        };
+        let eagerness =
+            eagerness.filter(|_| self.eagerness.is_some()).map(|why| ("--eagerness", why));
+        eagerness.into_iter().chain(self.promise.idle_flags(self.risk.is_some(), outcome)).collect()
     }
 
     fn deliver(&self, Answer { outcome, folder }: &Answer) -> Result<()> {
@@ -88,4 +125,17 @@ impl Question for Args {
             None => crate::present::deliver(outcome, &self.common.output),
         }
     }
+}
+
+/// States the end of a history that is several runs, and several slots, behind the clock.
+fn old_history(demand: &Demand, every: Duration) -> Option<String> {
+    const BEHIND: f64 = 3.0;
+    let timeline = demand.timeline().filter(|timeline| timeline.clock)?;
+    let age = SystemTime::UNIX_EPOCH.elapsed().ok()?.as_secs_f64() - timeline.at(timeline.slots);
+    (age > BEHIND * timeline.step.max(every.as_secs_f64())).then(|| {
+        format!(
+            "the history ends at {}, and the plan is for the hours after that",
+            slot_text(&timeline, timeline.slots - 1)
+        )
+    })
 }

@@ -8,18 +8,21 @@ use stochpack_io::CsvWriter;
 use stochpack_report::Outcome;
 
 use crate::failure::Failure;
+use crate::idle_flags::Idle;
 use crate::inputs::share;
 use crate::output::write_to;
+use crate::promise::Promise;
 use crate::request::{Answer, BINS_HELP, Common, Question, Result, Session};
 
-/// Find how many bins, or how much capacity, the demand needs
+/// Find how many bins, of which types, or how much capacity, the demand needs
 #[derive(Debug, clap::Args)]
 #[command(
-    group = ArgGroup::new("supply").args(["capacity", "bins"]),
-    group = ArgGroup::new("any_supply").args(["capacity", "bins", "cluster"]).multiple(true).required(true),
+    group = ArgGroup::new("supply").args(["capacity", "types", "bins"]),
+    group = ArgGroup::new("any_supply").args(["capacity", "types", "bins", "cluster"]).multiple(true).required(true),
     group = ArgGroup::new("goal").args(["risk", "capacity_price", "budget"]).required(true),
     after_help = "Examples:
   stochpack size examples/services.csv --capacity 150 --risk 1%
+  stochpack size cpu=examples/usage-cpu.csv mem=examples/usage-mem.csv --types examples/types.csv --risk 1% --survive 1
   stochpack size examples/services.csv --bins 4x150 --risk 1% --survive 1
   stochpack size examples/services.csv --bins 4x200 --capacity-price 1 --overflow-price 20
   stochpack size examples/services.csv --bins 4x200 --budget 600"
@@ -28,14 +31,19 @@ pub struct Args {
     /// Find the fewest bins of this capacity (64, or cpu=64,mem=256Gi)
     #[arg(long, value_name = "AMOUNTS", conflicts_with_all = ["capacity_price", "budget"])]
     capacity: Option<String>,
+    /// Find the cheapest mix of these: a table of type, price, and capacity or a column per resource
+    #[arg(long, value_name = "TYPES", conflicts_with_all = ["capacity_price", "budget"])]
+    types: Option<String>,
+    /// The zones that new bins are dealt into, in turn (a,b,c)
+    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
+    zones: Vec<String>,
     #[arg(long, help = BINS_HELP)]
     bins: Option<String>,
     /// The highest overflow probability that any bin may have (1%)
     #[arg(long, value_name = "P", value_parser = share)]
     risk: Option<f64>,
-    /// With 1, the risk holds after any one bin is lost and its services are placed again
-    #[arg(long, value_name = "BINS", conflicts_with_all = ["capacity_price", "budget"])]
-    survive: Option<usize>,
+    #[command(flatten)]
+    promise: Promise,
     /// Find the cheapest booking per bin, at this price for a unit of capacity
     #[arg(long, value_name = "PRICES", requires = "overflow_price")]
     capacity_price: Option<String>,
@@ -58,31 +66,42 @@ impl Question for Args {
     }
 
     fn answer(&self, session: &mut Session, demand: Demand) -> Result<Outcome> {
-        let amounts = |flag: &str, text: &Option<String>| {
-            text.as_ref().map(|text| session.reader.amounts(flag, text, &demand)).transpose()
-        };
-        let capacity = amounts("--capacity", &self.capacity)?;
-        let prices = amounts("--capacity-price", &self.capacity_price)?
-            .zip(amounts("--overflow-price", &self.overflow_price)?);
-        let survive = self.survive.or(session.survive()).unwrap_or(0);
-        let question = match (self.risk, prices, amounts("--budget", &self.budget)?) {
-            (Some(risk), ..) if capacity.is_some() => SizeQuestion::FewestBins { risk, survive },
-            (Some(risk), ..) => SizeQuestion::LeastCapacity { risk, survive },
-            (_, Some((capacity_price, overflow_price)), _) => {
-                SizeQuestion::CheapestBooking { capacity_price, overflow_price }
-            }
-            (.., Some(budget)) => SizeQuestion::DivideBudget { budget },
-            _ => return Err(Failure::Input("give --risk, --budget or both prices".into())),
-        };
-        let problem = match (capacity, &self.bins) {
-            (Some(capacity), _) => {
+        let (survive, mut settings) = self.promise.resolve(session, session.settings());
+        let (question, problem) = match (self.risk, &self.types, &self.capacity) {
+            (Some(risk), Some(types), _) => {
+                let types = session.types(types, &demand)?;
+                let mut bins: Vec<_> = types.iter().map(|kind| kind.bin.clone()).collect();
+                // The rules may name a zone that no type has yet.
+                bins.iter_mut().for_each(|bin| bin.labels.extend_from_slice(&self.zones));
                 let rules = session.rules(&demand, None)?;
-                session.problem(demand, named_bins(&rules, &capacity), rules)?
+                (
+                    SizeQuestion::CheapestMix { types, risk, survive },
+                    session.problem(demand, bins, rules)?,
+                )
             }
-            (None, bins) => session.problem_on(demand, bins.as_deref())?,
+            (Some(risk), None, Some(capacity)) => {
+                let capacity = session.reader.amounts("--capacity", capacity, &demand)?;
+                let rules = session.rules(&demand, None)?;
+                let bins = first_bins(&rules, &capacity, &self.zones);
+                (SizeQuestion::FewestBins { risk, survive }, session.problem(demand, bins, rules)?)
+            }
+            (Some(risk), None, None) => (
+                SizeQuestion::LeastCapacity { risk, survive },
+                session.problem_on(demand, self.bins.as_deref())?,
+            ),
+            (None, ..) => {
+                (self.booking(session, &demand)?, session.problem_on(demand, self.bins.as_deref())?)
+            }
         };
-        let settings = session.settings();
+        settings.time_limit = session.settings().time_limit;
+        settings.new_zones = if self.buys_bins() { self.zones.clone() } else { Vec::new() };
         Ok(Outcome::Sizing(session.size(&problem, &question, &settings)?))
+    }
+
+    fn idle_flags(&self, outcome: &Outcome) -> Vec<Idle> {
+        let zones = (!self.zones.is_empty() && !self.buys_bins())
+            .then_some(("--zones", "no new bin is bought"));
+        zones.into_iter().chain(self.promise.idle_flags(self.risk.is_some(), outcome)).collect()
     }
 
     fn deliver(&self, Answer { outcome, .. }: &Answer) -> Result<()> {
@@ -96,37 +115,93 @@ impl Question for Args {
     }
 }
 
-/// The first new bins take the names that the rules use, pins before allow lists.
-fn named_bins(rules: &[Rule], capacity: &[f64]) -> Vec<Bin> {
-    let mut seen = std::collections::HashSet::new();
-    let names =
-        rules.iter().flat_map(|rule| &rule.pin).chain(rules.iter().flat_map(|rule| &rule.allow));
-    let bins: Vec<_> =
-        names.filter(|&name| seen.insert(name)).map(|name| Bin::new(name, capacity)).collect();
-    if bins.is_empty() { Bin::equal(1, capacity) } else { bins }
+impl Args {
+    fn buys_bins(&self) -> bool {
+        self.capacity.is_some() || self.types.is_some()
+    }
+
+    /// The question that has no risk.
+    fn booking(&self, session: &Session, demand: &Demand) -> Result<SizeQuestion> {
+        let amounts = |flag: &str, text: &str| session.reader.amounts(flag, text, demand);
+        match (&self.capacity_price, &self.overflow_price, &self.budget) {
+            (Some(capacity), Some(overflow), _) => Ok(SizeQuestion::CheapestBooking {
+                capacity_price: amounts("--capacity-price", capacity)?,
+                overflow_price: amounts("--overflow-price", overflow)?,
+            }),
+            (.., Some(budget)) => {
+                Ok(SizeQuestion::DivideBudget { budget: amounts("--budget", budget)? })
+            }
+            _ => Err(Failure::Input("give --risk, --budget or both prices".into())),
+        }
+    }
 }
 
+/// The first new bins take the names that the rules use, pins before lists. A zone's name is no
+/// bin's, but one bin starts in each zone that is named.
+fn first_bins(rules: &[Rule], capacity: &[f64], zones: &[String]) -> Vec<Bin> {
+    let mut seen = std::collections::HashSet::new();
+    let lists = rules.iter().flat_map(|rule| rule.allow.iter().chain(&rule.prefer));
+    let names =
+        rules.iter().flat_map(|rule| &rule.pin).chain(lists).filter(|&name| seen.insert(name));
+    let (named_zones, names): (Vec<_>, Vec<_>) = names.partition(|name| zones.contains(name));
+    let numbers = (1..).map(|number| format!("bin{number}")).filter(|name| !names.contains(&name));
+    let in_zones =
+        named_zones.iter().map(|&zone| Some(zone.clone())).chain([None]).zip(numbers).map(
+            |(zone, name)| {
+                let mut bin = Bin::new(name, capacity);
+                bin.zone = zone;
+                bin
+            },
+        );
+    // The last bin is the one that is copied, so it has no zone of its own.
+    let wanted = if names.is_empty() || !named_zones.is_empty() { usize::MAX } else { 0 };
+    names.iter().map(|&name| Bin::new(name, capacity)).chain(in_zones.take(wanted)).collect()
+}
+
+/// Every column that a table of bins can have. Those after `max_services` are left out if no bin uses them.
 fn write_bins(
     out: &mut dyn std::io::Write,
     resources: &[String],
     bins: &[Bin],
 ) -> std::io::Result<()> {
+    let has_least = bins.iter().any(|bin| bin.min_capacity.iter().any(|&least| least > 0.0));
+    let (has_cordons, has_labels) =
+        (bins.iter().any(|bin| bin.cordoned), bins.iter().any(|bin| !bin.labels.is_empty()));
+    let per_resource = |column: &str, resource: &str| {
+        if resources.len() > 1 { format!("{column}_{resource}") } else { column.into() }
+    };
     let mut csv = CsvWriter::new(out);
     csv.text("bin");
     for name in resources {
-        match resources.len() {
-            1 => csv.text("capacity").text("reserve"),
-            _ => csv.text(name).text(&format!("reserve_{name}")),
-        };
+        csv.text(if resources.len() > 1 { name } else { "capacity" })
+            .text(&per_resource("reserve", name));
     }
-    csv.text("zone").text("max_services").end_row()?;
+    csv.text("zone").text("max_services");
+    resources
+        .iter()
+        .filter(|_| has_least)
+        .for_each(|name| _ = csv.text(&per_resource("min_capacity", name)));
+    [("cordoned", has_cordons), ("labels", has_labels)]
+        .into_iter()
+        .filter(|column| column.1)
+        .for_each(|column| _ = csv.text(column.0));
+    csv.end_row()?;
     bins.iter().try_for_each(|bin| {
         csv.text(&bin.name);
         for (&capacity, &reserve) in bin.capacity.iter().zip(&bin.reserve) {
             csv.number(capacity).number(reserve);
         }
         csv.text(bin.zone.as_deref().unwrap_or(""))
-            .number(bin.max_services.map_or(f64::NAN, |most| most as f64))
-            .end_row()
+            .number(bin.max_services.map_or(f64::NAN, |most| most as f64));
+        // A bin that was sized below its least capacity must still be read again.
+        let least = bin
+            .min_capacity
+            .iter()
+            .zip(&bin.capacity)
+            .map(|(least, &capacity)| least.min(capacity));
+        least.filter(|_| has_least).for_each(|least| _ = csv.number(least));
+        let extras = [(bin.cordoned.to_string(), has_cordons), (bin.labels.join("|"), has_labels)];
+        extras.into_iter().filter(|cell| cell.1).for_each(|cell| _ = csv.text(&cell.0));
+        csv.end_row()
     })
 }

@@ -5,15 +5,18 @@ use std::ops::Range;
 use schemars::JsonSchema;
 use serde::Serialize;
 
-use crate::assess::{self, Assessor, Plan};
-use crate::bound;
+use crate::assess::{self, Assessor, Forecaster, Plan, RiskForecast};
 use crate::error::{Error, Result, ensure, listed};
+use crate::forecast::Horizon;
+use crate::index::ServiceBins;
 use crate::pace::Pace;
 use crate::problem::{Problem, Timeline};
-use crate::rules::{Exceptions, Layout};
+use crate::rules::Rulebook;
 use crate::settings::{Method, Model, Settings};
 use crate::solve::Planner;
+use crate::statistics::mean;
 use crate::words::counted;
+use crate::{bound, gauge};
 
 /// How a backtest divides the history. Each window plans on `train` slots and replays on the
 /// `test` slots that follow; the last window ends where the history does.
@@ -35,7 +38,7 @@ pub struct BacktestOptions {
 #[non_exhaustive]
 pub struct Backtest {
     /// The last window's `auto` plan, replayed on that window. Its `cost`, `lower_bound` and
-    /// `balanced_mean_cost` are means over all the windows.
+    /// `balanced_mean_cost` are means over all the windows, and its forecast is that window's.
     #[serde(flatten)]
     pub plan: Plan,
     /// The mean cost of one bin that holds all the capacity.
@@ -70,6 +73,10 @@ pub struct Window {
     pub test: Timeline,
     /// The cost there of one bin that holds all the capacity.
     pub floor: f64,
+    /// What was stated for `auto`'s plan from the slots planned on.
+    pub forecast: Option<RiskForecast>,
+    /// What that plan then cost.
+    pub cost: f64,
 }
 
 impl BacktestOptions {
@@ -115,61 +122,40 @@ pub fn backtest(
 ) -> Result<Backtest> {
     let no_history =
         || Error::Invalid("a backtest needs a history, but the demand is a summary".into());
-    let timeline = problem.demand.timeline().ok_or_else(no_history)?;
+    let timeline =
+        problem.demand.timeline().filter(|_| problem.has_history()).ok_or_else(no_history)?;
     let planner = Planner::new(problem, settings)?;
     let given = options.plan.as_deref().map(|plan| problem.complete(plan)).transpose()?;
-    let ranges = options.ranges(timeline.slots)?;
-    let pace = Pace::new(settings);
-    let objective = settings.objective;
+    let (ranges, pace) = (options.ranges(timeline.slots)?, settings.start());
+    let round = |(number, range): (usize, &(Range<usize>, Range<usize>))| {
+        Round::play(problem, &planner, range, given.as_ref(), &pace.step(number, ranges.len()))
+    };
+    let rounds = ranges.iter().enumerate().map(round).collect::<Result<Vec<_>>>()?;
 
+    let mean_of = |figure: fn(&Round) -> f64| mean(&rounds.iter().map(figure).collect::<Vec<_>>());
+    let (floor, lower_bound) = (
+        mean_of(|round| round.window.floor),
+        mean_of(|round| round.plan.lower_bound.unwrap_or(0.0)),
+    );
     let names =
         Method::ALL.iter().map(Method::to_string).chain(given.iter().map(|_| "given".into()));
-    let mut methods: Vec<_> = names
-        .map(|method| MethodScore { method, cost: 0.0, avoidable: 0.0, costs: Vec::new() })
-        .collect();
-    let (mut windows, mut bounds, mut last) = (Vec::new(), Vec::new(), None);
-    for (number, (train, test)) in ranges.iter().enumerate() {
-        let (earlier, later) = problem.split(train, test);
-        let layout = Layout::new(&earlier, &Exceptions::default())?;
-        let solve = |&method: &Method| {
-            Ok(layout.by_service(&planner.solve(
-                &layout,
-                method,
-                &pace.step(number, ranges.len()),
-            )?))
-        };
-        let mut plans = Method::ALL
-            .iter()
-            .map(solve)
-            .chain(given.clone().map(Ok))
-            .collect::<Result<Vec<_>>>()?;
-        for (score, bin_of) in methods.iter_mut().zip(&plans) {
-            score.costs.push(assess::cost(&later, Model::History, objective, bin_of).value());
+    let score = |(at, method)| {
+        let costs: Vec<_> = rounds.iter().map(|round| round.costs[at]).collect();
+        MethodScore {
+            method,
+            cost: mean(&costs),
+            avoidable: (mean(&costs) - floor).max(0.0),
+            costs,
         }
-        let floor = bound::pooled(&later, objective).value();
-        windows.push(Window { train: timeline.window(train), test: timeline.window(test), floor });
-        let plan = Assessor::new(&later, Model::History, objective).plan(
-            plans.swap_remove(0),
-            Some(Method::Auto),
-            Some(pace.stopped()),
-        );
-        bounds.extend(plan.lower_bound);
-        last = Some(plan);
-    }
-
-    let mean = |values: &[f64]| values.iter().sum::<f64>() / values.len() as f64;
-    let floor = mean(&windows.iter().map(|window| window.floor).collect::<Vec<_>>());
-    for score in &mut methods {
-        score.cost = mean(&score.costs);
-        score.avoidable = (score.cost - floor).max(0.0);
-    }
+    };
+    let mut methods: Vec<_> = names.enumerate().map(score).collect();
     let cost_of = |method: Method| {
         methods
             .iter()
             .find(|score| score.method == method.to_string())
             .map_or(0.0, |score| score.cost)
     };
-    let (cost, lower_bound) = (cost_of(Method::Auto), mean(&bounds));
+    let cost = cost_of(Method::Auto);
     let (mut warnings, coverage) = assess::survey(problem, planner.model);
     warnings.extend(left_out(problem, &ranges));
     let plan = Plan {
@@ -181,10 +167,81 @@ pub fn backtest(
         balanced_mean_cost: cost_of(Method::BalancedMean),
         warnings,
         coverage,
-        ..last.ok_or_else(no_history)?
+        ..rounds.last().ok_or_else(no_history)?.plan.clone()
     };
     methods.sort_by(|a, b| a.cost.total_cmp(&b.cost));
-    Ok(Backtest { plan, floor, methods, windows })
+    Ok(Backtest {
+        plan,
+        floor,
+        methods,
+        windows: rounds.into_iter().map(|round| round.window).collect(),
+    })
+}
+
+/// One window's results.
+struct Round {
+    window: Window,
+    /// Of each method, and then of the given plan.
+    costs: Vec<f64>,
+    /// `auto`'s, on the slots replayed on.
+    plan: Plan,
+}
+
+impl Round {
+    fn play(
+        problem: &Problem,
+        planner: &Planner,
+        (train, test): &(Range<usize>, Range<usize>),
+        given: Option<&ServiceBins>,
+        pace: &Pace,
+    ) -> Result<Self> {
+        let (earlier, later) = problem.split(train, test);
+        let planner =
+            Planner { horizon: Some(Horizon { slots: test.len(), repeats: false }), ..*planner };
+        let book = Rulebook::plain(&earlier)?;
+        let solve = |&method: &Method| {
+            let bin_of = book.units.by_service(&planner.solve(&book, method, pace)?.0);
+            book.recheck(&bin_of).map(|()| bin_of)
+        };
+        let plans = Method::ALL
+            .iter()
+            .map(solve)
+            .chain(given.cloned().map(Ok))
+            .collect::<Result<Vec<_>>>()?;
+        let costs: Vec<_> = plans
+            .iter()
+            .map(|plan| gauge::cost(&later, Model::History, planner.objective, plan).value())
+            .collect();
+
+        let replaying = Planner { model: Model::History, horizon: None, ..planner };
+        let later_book = Rulebook::unchecked(&later, &Default::default());
+        let mut plan = Assessor::new(&replaying, &later_book).plan(
+            &plans[0],
+            Some(Method::Auto),
+            Some(pace.stopped()),
+        );
+        // A hard limit may be passed on slots that the plan had not seen. That shows as overflow.
+        plan.broken_rules.clear();
+        if let Some(forecaster) = Forecaster::new(&earlier, &planner) {
+            let outcomes = forecaster.replay(&earlier, &plans[0]);
+            plan.bins
+                .iter_mut()
+                .zip(&outcomes.bins)
+                .for_each(|(bin, outcome)| bin.forecast_probability = Some(outcome.probability));
+            plan.forecast = Some(forecaster.summarise(&earlier, &outcomes, &plans[0]));
+        }
+        let slots =
+            |part: &Problem| part.demand.timeline().unwrap_or(Timeline::numbered(0.0, 1.0, 1));
+        let floor = bound::pooled(&later, planner.objective).value();
+        let window = Window {
+            train: slots(&earlier),
+            test: slots(&later),
+            floor,
+            forecast: plan.forecast.clone(),
+            cost: costs[0],
+        };
+        Ok(Self { window, costs, plan })
+    }
 }
 
 /// Names the services that some window replays as idle, since it had nothing to plan them from.

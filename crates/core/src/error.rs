@@ -18,6 +18,17 @@ pub enum Error {
     NoneFound(String),
 }
 
+impl Error {
+    /// The same kind of error, in other words.
+    pub(crate) fn reworded(self, reword: impl FnOnce(String) -> String) -> Self {
+        match self {
+            Self::Invalid(text) => Self::Invalid(reword(text)),
+            Self::Impossible(text) => Self::Impossible(reword(text)),
+            Self::NoneFound(text) => Self::NoneFound(reword(text)),
+        }
+    }
+}
+
 /// Returns [`Error::Invalid`] with the formatted text unless the condition holds.
 macro_rules! ensure {
     ($condition:expr, $($text:tt)+) => {{

@@ -7,11 +7,13 @@ use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
 use rayon::prelude::*;
 
+use crate::cost::Cost;
 use crate::error::{Result, ensure};
+use crate::objective::{Measured, Objective};
 use crate::pace::Pace;
 use crate::problem::{Bin, Demand, Problem};
-use crate::rules::{Exceptions, Layout};
-use crate::settings::{Method, Objective, Settings};
+use crate::rules::Rulebook;
+use crate::settings::{Method, Settings};
 use crate::solve::Planner;
 use crate::statistics::{highest, mean_and_variance};
 use crate::{Random, gauss};
@@ -71,16 +73,17 @@ fn replay(
     for (series, &bin) in list.iter().zip(bin_of) {
         loads[bin].iter_mut().zip(series).for_each(|(load, x)| *load += x);
     }
-    let total = match objective {
-        Objective::Overflow => loads.iter().flatten().map(|load| (load - capacity).max(0.0)).sum(),
-        Objective::Worst => highest(
-            loads.iter().map(|loads| loads.iter().filter(|&&load| load > capacity).count() as f64),
+    let over = |load: &&f64| **load > capacity;
+    let total = objective.cost(&Measured {
+        amount: Cost::plain(loads.iter().flatten().map(|load| (load - capacity).max(0.0)).sum()),
+        worst: Cost::plain(highest(
+            loads.iter().map(|loads| loads.iter().filter(over).count() as f64),
+        )),
+        any: Cost::plain(
+            (0..samples).filter(|&t| loads.iter().any(|loads| loads[t] > capacity)).count() as f64,
         ),
-        Objective::Any => {
-            (0..samples).filter(|&t| loads.iter().any(|loads| loads[t] > capacity)).count() as f64
-        }
-    };
-    total / samples as f64
+    });
+    total.value() / samples as f64
 }
 
 impl Experiment {
@@ -95,7 +98,7 @@ impl Experiment {
             self.headrooms.iter().all(|headroom| (0.01..=100.0).contains(headroom)),
             "a headroom must be from 0.01 to 100"
         );
-        let pace = Pace::new(settings);
+        let pace = settings.start();
         let mut rows = Vec::new();
         for (number, &services) in self.services.iter().enumerate() {
             ensure!(
@@ -166,11 +169,12 @@ impl Experiment {
             let capacity = headroom * total / bins as f64;
             let problem = Problem::new(demand.clone(), Bin::equal(bins, &[capacity]))?;
             let planner = Planner { objective, ..Planner::new(&problem, settings)? };
-            let layout = Layout::new(&problem, &Exceptions::default())?;
-            let unit = if objective == Objective::Overflow { total } else { 1.0 };
+            let book = Rulebook::plain(&problem)?;
+            let unit = if objective.is_probability() { 1.0 } else { total };
             let cost = |&method: &Method| {
-                Ok(replay(list, &planner.solve(&layout, method, pace)?, bins, capacity, objective)
-                    / unit)
+                let bin_of: Vec<_> =
+                    planner.solve(&book, method, pace)?.0.iter().map(|bin| bin.number()).collect();
+                Ok(replay(list, &bin_of, bins, capacity, objective) / unit)
             };
             METHODS.iter().map(cost).collect()
         };

@@ -4,8 +4,6 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
-use crate::settings::Settings;
-
 /// A handle on a running search. Its clones share one state.
 ///
 /// ```
@@ -65,16 +63,45 @@ pub(crate) struct Pace {
     began: Instant,
     limit: Option<Duration>,
     hurried: Arc<AtomicBool>,
+    shown: bool,
     from: f64,
     to: f64,
 }
 
 impl Pace {
-    pub fn new(settings: &Settings) -> Self {
-        let control = settings.control.clone();
+    pub fn new(control: Control, limit: Option<Duration>) -> Self {
         control.0.progress.store(0, Relaxed);
-        let (began, limit) = (Instant::now(), settings.time_limit);
-        Self { control, began, limit, hurried: Arc::default(), from: 0.0, to: 1.0 }
+        Self {
+            control,
+            began: Instant::now(),
+            limit,
+            hurried: Arc::default(),
+            shown: true,
+            from: 0.0,
+            to: 1.0,
+        }
+    }
+
+    /// A stretch for work that must be finished and does not move the progress bar.
+    pub fn unwatched() -> Self {
+        Self::new(Control::default(), None)
+    }
+
+    /// The same stretch, for work that runs beside the main one and does not move the progress bar.
+    pub fn alongside(&self) -> Self {
+        Self { shown: false, ..self.clone() }
+    }
+
+    /// Shows the whole stretch as done.
+    pub fn finish(&self) {
+        self.show(1.0);
+    }
+
+    fn show(&self, share: f64) {
+        if self.shown {
+            let done = self.from + share * (self.to - self.from);
+            self.control.0.progress.fetch_max(done.to_bits(), Relaxed);
+        }
     }
 
     /// The part of this stretch between two shares of it.
@@ -101,8 +128,7 @@ impl Pace {
                 share = time.min(1.0);
             }
         }
-        let done = self.from + share * (self.to - self.from);
-        self.control.0.progress.fetch_max(done.to_bits(), Relaxed);
+        self.show(share);
         if self.control.is_stopped() { 1.0 } else { share }
     }
 

@@ -1,59 +1,10 @@
 //! What to minimise, by which method, and how hard to try.
 
-use std::fmt;
-use std::str::FromStr;
 use std::time::Duration;
 
-use crate::cost::{Combine, Cost};
-use crate::error::{Error, listed};
-use crate::gauss;
-use crate::pace::Control;
-
-/// Declares an enum whose variants have one name in flags, JSON and text, and perhaps aliases.
-macro_rules! named {
-    ($(#[$meta:meta])* $kind:ident { $($(#[$doc:meta])* $variant:ident = $name:literal $(| $alias:literal)*,)+ }) => {
-        $(#[$meta])*
-        #[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize, schemars::JsonSchema)]
-        #[non_exhaustive]
-        pub enum $kind {
-            $($(#[$doc])* #[serde(rename = $name)] $variant,)+
-        }
-
-        impl $kind {
-            /// Every choice.
-            pub const ALL: &[Self] = &[$(Self::$variant),+];
-        }
-
-        impl fmt::Display for $kind {
-            fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-                out.pad(match self { $(Self::$variant => $name),+ })
-            }
-        }
-
-        impl FromStr for $kind {
-            type Err = Error;
-
-            fn from_str(text: &str) -> Result<Self, Error> {
-                match text.to_ascii_lowercase().as_str() {
-                    $($name $(| $alias)* => Ok(Self::$variant),)+
-                    _ => Err(Error::Invalid(format!("choose from {}", listed([$($name),+])))),
-                }
-            }
-        }
-    };
-}
-
-named! {
-    /// What a plan's cost measures.
-    Objective {
-        /// Expected overflow, summed over bins: the paper's SP-MED.
-        Overflow = "overflow" | "med" | "sp-med",
-        /// The highest overflow probability of any bin: the paper's SP-MWOP.
-        Worst = "worst" | "mwop" | "sp-mwop",
-        /// The probability that some bin overflows: the paper's SP-MOP.
-        Any = "any" | "mop" | "sp-mop",
-    }
-}
+use crate::named::named;
+use crate::objective::Objective;
+use crate::pace::{Control, Pace};
 
 named! {
     /// How a plan is made.
@@ -83,26 +34,6 @@ named! {
     }
 }
 
-impl Objective {
-    pub(crate) fn combine(self) -> Combine {
-        if self == Self::Worst { Combine::Max } else { Combine::Sum }
-    }
-
-    /// What one resource of a normal bin adds to the plan's total: its overflow or its hazard.
-    #[inline]
-    pub(crate) fn normal_term(self, mean: f64, variance: f64, capacity: f64) -> Cost {
-        match self {
-            Self::Overflow => gauss::overflow(mean, variance, capacity),
-            Self::Worst | Self::Any => gauss::hazard(mean, variance, capacity),
-        }
-    }
-
-    /// The cost that a total of [`Self::normal_term`]s stands for.
-    pub(crate) fn cost_of_terms(self, total: Cost) -> Cost {
-        if self == Self::Overflow { total } else { total.hazard_to_probability() }
-    }
-}
-
 /// The choices that every entry point shares.
 ///
 /// ```
@@ -122,6 +53,14 @@ pub struct Settings {
     pub method: Method,
     /// The demand model. `None` takes the history model whenever there is a history.
     pub model: Option<Model>,
+    /// How far ahead a history is forecast. By default a week, or half of a shorter history.
+    pub horizon: Option<Duration>,
+    /// Meet a risk on the history as given, with no margin for the demand to come.
+    pub as_seen: bool,
+    /// Let `survive` count lost zones, and not lost bins.
+    pub survive_zones: bool,
+    /// The zones that sizing deals new bins into, in turn, unless their type has one.
+    pub new_zones: Vec<String>,
     /// The same problem and seed give the same plan, on any number of threads.
     pub seed: u64,
     /// How much to search, as a multiple of the default work.
@@ -138,10 +77,29 @@ impl Default for Settings {
             objective: Objective::Overflow,
             method: Method::Auto,
             model: None,
+            horizon: None,
+            as_seen: false,
+            survive_zones: false,
+            new_zones: Vec::new(),
             seed: 1,
             effort: 1.0,
             time_limit: None,
             control: Control::default(),
         }
     }
+}
+
+impl Settings {
+    /// Starts the progress and the time limit of a run.
+    pub(crate) fn start(&self) -> Pace {
+        Pace::new(self.control.clone(), self.time_limit)
+    }
+}
+
+pub(crate) fn ensure_risk(risk: f64) -> crate::error::Result<()> {
+    crate::error::ensure!(
+        (0.0..=0.5).contains(&risk),
+        "the risk is a probability from 0 to 0.5, such as 0.01 or 1%"
+    );
+    Ok(())
 }

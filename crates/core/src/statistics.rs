@@ -1,12 +1,54 @@
 //! Descriptive statistics.
 
+/// Sums run in this many lanes, which lets the compiler use SIMD without reordering them.
+const LANES: usize = 8;
+
+/// The sum of a function of the values.
+#[inline]
+pub(crate) fn sum_of<T: Copy>(values: &[T], term: impl Fn(T) -> f64) -> f64 {
+    let (chunks, rest) = values.as_chunks::<LANES>();
+    let mut sums = [0.0; LANES];
+    for chunk in chunks {
+        (0..LANES).for_each(|lane| sums[lane] += term(chunk[lane]));
+    }
+    sums.iter().sum::<f64>() + rest.iter().map(|&x| term(x)).sum::<f64>()
+}
+
 /// The mean and the sample variance of the values that are present.
 pub(crate) fn moments(series: &[f32]) -> (f64, f64) {
-    let present = || series.iter().filter(|x| !x.is_nan()).map(|&x| f64::from(x));
-    let (count, sum) = present().fold((0.0, 0.0), |(count, sum), x| (count + 1.0, sum + x));
-    let mean = sum / count;
-    let squares: f64 = present().map(|x| (x - mean) * (x - mean)).sum();
+    let or_zero = |x: f64| if x.is_nan() { 0.0 } else { x };
+    let count = series.iter().filter(|x| !x.is_nan()).count() as f64;
+    let mean = sum_of(series, |x| or_zero(x.into())) / count;
+    let squares = sum_of(series, |x| or_zero(f64::from(x) - mean).powi(2));
     (mean, squares / f64::max(count - 1.0, 1.0))
+}
+
+pub(crate) fn mean(values: &[f64]) -> f64 {
+    sum_of(values, |x| x) / values.len().max(1) as f64
+}
+
+/// A sequence that fills 0 to 1 evenly and has no period.
+pub(crate) fn scattered(index: usize) -> f64 {
+    const GOLDEN: f64 = 0.618_033_988_749_895;
+    (index as f64 * GOLDEN).fract()
+}
+
+/// Solves `matrix · x = right` for a symmetric matrix, given by rows, that has no negative
+/// eigenvalue. A direction that the matrix says nothing about gets 0.
+pub(crate) fn solve(mut matrix: Vec<Vec<f64>>, mut right: Vec<f64>) -> Vec<f64> {
+    let size = right.len();
+    let singular = 1e-11 * highest((0..size).map(|at| matrix[at][at]));
+    for pivot in 0..size {
+        let row = matrix[pivot].clone();
+        for other in (0..size).filter(|&other| other != pivot && row[pivot] > singular) {
+            let factor = matrix[other][pivot] / row[pivot];
+            matrix[other].iter_mut().zip(&row).for_each(|(cell, above)| *cell -= factor * above);
+            right[other] -= factor * right[pivot];
+        }
+    }
+    let solved =
+        |at: usize| if matrix[at][at] > singular { right[at] / matrix[at][at] } else { 0.0 };
+    (0..size).map(solved).collect()
 }
 
 /// A quantile, interpolated between neighbours. It reorders `values`, which must not be empty.
@@ -19,10 +61,8 @@ pub(crate) fn quantile(values: &mut [f64], share: f64) -> f64 {
 
 /// The mean and the sample variance.
 pub(crate) fn mean_and_variance(values: &[f64]) -> (f64, f64) {
-    let count = values.len() as f64;
-    let mean = values.iter().sum::<f64>() / count;
-    let squares: f64 = values.iter().map(|x| (x - mean) * (x - mean)).sum();
-    (mean, squares / f64::max(count - 1.0, 1.0))
+    let mean = mean(values);
+    (mean, sum_of(values, |x| (x - mean).powi(2)) / f64::max(values.len() as f64 - 1.0, 1.0))
 }
 
 /// The highest of some non-negative values; 0 if there is none.

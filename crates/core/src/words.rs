@@ -50,3 +50,28 @@ pub fn percent(share: f64) -> String {
 pub fn counted(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
+
+/// A length of time, given in seconds, in its largest fitting unit.
+///
+/// ```
+/// use stochpack_core::words::duration;
+///
+/// assert_eq!([duration(604_800.0), duration(3600.0), duration(90.0)], ["7 days", "1 hour", "90 seconds"]);
+/// ```
+pub fn duration(seconds: f64) -> String {
+    let fits = |&(length, _): &(f64, &str)| seconds >= 2.0 * length || seconds == length;
+    let units = [(86_400.0, "day"), (3600.0, "hour"), (60.0, "minute")];
+    let (length, unit) = units.into_iter().find(fits).unwrap_or((1.0, "second"));
+    let count = (10.0 * seconds / length).round() / 10.0;
+    format!("{} {unit}{}", number(count), if count == 1.0 { "" } else { "s" })
+}
+
+/// The time of day of a moment given in seconds since 1970.
+///
+/// ```
+/// assert_eq!(stochpack_core::words::time_of_day(86_400.0 + 30_600.0), "08:30 UTC");
+/// ```
+pub fn time_of_day(moment: f64) -> String {
+    let minutes = (moment / 60.0).round().rem_euclid(1440.0) as u32;
+    format!("{:02}:{:02} UTC", minutes / 60, minutes % 60)
+}

@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 from datetime import date, timedelta
 from typing import Any, TypeAlias, TypedDict, TypeVar
 
+import numpy as np
+
 from . import _native, _tables
 from ._results import Plan
 
@@ -23,7 +25,11 @@ class Options(TypedDict, total=False):
     """What every function takes. `stochpack place --help` describes each."""
 
     rules: Any
+    cluster: str | os.PathLike[str]
     hard: Names
+    limit: Names
+    move_containers: bool
+    horizon: str | timedelta
     weight: Mapping[str, float]
     model: str
     seed: int
@@ -54,22 +60,40 @@ class Options(TypedDict, total=False):
 
 
 AMOUNTS = {"capacity", "capacity_price", "overflow_price", "budget"}
+SWITCHES = {"peaks", "move_containers", "consolidate", "as_seen"}
+TABLES = {"bins", "rules", "plan", "current", "types"}
+SECONDS = {"time_limit"}
+
+
+def _is_on(name: str, value: Any) -> bool:
+    """A switch takes what equals True or False, so that "no" is not taken for yes."""
+    if isinstance(value, bool | np.bool_ | int | np.integer) and value in (0, 1):
+        return bool(value)
+    raise TypeError(f"{name} must be True or False, not {value!r}")
+
+
+def _text(name: str, value: Any) -> str:
+    if isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} takes a value, not {value!r}")
+    return os.fsdecode(value) if isinstance(value, os.PathLike) else str(value)
 
 
 def _values(name: str, value: Any) -> list[str]:
     """The text of a flag, once for each time that it is given."""
+    if isinstance(value, np.timedelta64):
+        return [f"{value / np.timedelta64(1, 's'):f}s"]
     if isinstance(value, timedelta):
         return [f"{value.total_seconds():f}s"]
     if isinstance(value, date):
         return [value.isoformat()]
-    if name == "time_limit" and not isinstance(value, str):
-        return [f"{value:f}s"]
+    if name in SECONDS and not isinstance(value, str):
+        return [f"{float(_text(name, value)):f}s"]
     if isinstance(value, Mapping):
-        texts = [f"{key}={amount}" for key, amount in value.items()]
-    elif isinstance(value, str) or not hasattr(value, "__iter__"):
-        texts = [str(value)]
+        texts = [f"{key}={_text(name, amount)}" for key, amount in value.items()]
+    elif isinstance(value, str) or not np.iterable(value):
+        texts = [_text(name, value)]
     else:
-        texts = list(map(str, value))
+        texts = [_text(name, one) for one in value]
     if name in AMOUNTS:
         return [",".join(texts)]
     return texts
@@ -90,6 +114,8 @@ def run(kind: type[Result], command: str, demand: Any, options: Options, **own: 
             tables[key] = _tables.bins(value, resources)
         elif name == "rules":
             tables[key] = _tables.table(value, "rules", "service")
+        elif name == "types":
+            tables[key] = _tables.table(value, "types", "type")
         else:
             tables[key] = _tables.plan(value)
         return key
@@ -97,11 +123,12 @@ def run(kind: type[Result], command: str, demand: Any, options: Options, **own: 
     words = [command]
     for name, value in {**own, **options}.items():
         flag = "--" + name.replace("_", "-")
-        if value is None or value is False:
+        # False has always meant "not given", and only a switch has a use for it.
+        if value is None or value is False or value is np.False_:
             continue
-        if name == "peaks":
-            words.append(flag)
-        elif name in ("bins", "rules", "plan", "current"):
+        if name in SWITCHES:
+            words += [flag] if _is_on(name, value) else []
+        elif name in TABLES:
             words.append(f"{flag}={argument(f'<{name}>', name, value)}")
         else:
             words += [f"{flag}={text}" for text in _values(name, value)]
@@ -110,7 +137,7 @@ def run(kind: type[Result], command: str, demand: Any, options: Options, **own: 
         words += [f"{r}={argument(f'<demand {r}>', 'demand', demand[r])}" for r in resources]
     elif isinstance(demand, list | tuple):
         words += [argument(f"<demand {at + 1}>", "demand", part) for at, part in enumerate(demand)]
-    else:
+    elif demand is not None:
         words.append(argument("<demand>", "demand", demand))
 
     result = kind(_native.ask(words, tables))

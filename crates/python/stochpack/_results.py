@@ -24,12 +24,13 @@ def _columns(rows: list[dict[str, Any]], names: list[str]) -> dict[str, list[Any
 
 
 class Plan:
-    """A placement with its cost, its bound and its warnings."""
+    """A placement with its forecast, its cost, its bound and its warnings."""
 
     schema_version: int
     objective: str
     model: str
     method: str
+    forecast: dict[str, Any] | None
     cost: float
     log10_cost: float | None
     lower_bound: float | None
@@ -41,6 +42,8 @@ class Plan:
     coverage: float | None
     warnings: list[str]
     broken_rules: list[str]
+    broken_preferences: list[str]
+    notes: list[dict[str, Any]]
     bins: list[dict[str, Any]]
     placement: dict[str, str]
 
@@ -95,6 +98,20 @@ class Backtest(Plan):
         return _frame(_columns(rows, list(rows[0])), library)
 
 
+class Operation(Plan):
+    """What each way of operating would have met, run after run."""
+
+    every: float
+    replayed: dict[str, Any]
+    floor: float
+    operators: list[dict[str, Any]]
+
+    def to_frame(self, library: Library | None = None) -> Any:
+        """A row for never moving, for the reactive rule and for each eagerness."""
+        names = ["operator", "cost", "avoidable", "moves", "moves_per_day", "undone"]
+        return _frame(_columns(self.operators, names), library)
+
+
 class Rebalance(Plan):
     """A new plan and the moves that lead to it."""
 
@@ -103,6 +120,16 @@ class Rebalance(Plan):
     current_cost: float
     fresh_cost: float
     current_bins: list[dict[str, Any]]
+    current_forecast: dict[str, Any] | None
+    gone: list[str]
+    least_gain: float | None
+    every: float | None
+    risk: float | None
+    margin: list[float] | None
+    emptied: list[str] | None
+    held: list[dict[str, str]]
+    needed_again: float | None
+    survival: dict[str, Any] | None
 
     def moves_frame(self, library: Library | None = None) -> Any:
         """The moves, in the order in which to carry them out."""
@@ -116,7 +143,16 @@ class Sizing(Plan):
     bin_count: int
     bin_count_lower_bound: int | None
     risk: float | None
+    margin: list[float] | None
+    as_seen: dict[str, Any] | None
+    forecast_risk: float | None
+    confidence: float | None
     risk_after_loss: float | None
+    survival: dict[str, Any] | None
+    price: float | None
+    price_lower_bound: float | None
+    counts: dict[str, int] | None
+    single_types: list[dict[str, Any]]
     scale: float | None
     room_to_grow: float | None
     total_capacity: list[float]

@@ -159,6 +159,31 @@ impl Chart {
         self.mark(format_args!(r#"<path d="{path}" style="stroke:{colour}" stroke-width="{size}" stroke-linecap="round"/>"#));
     }
 
+    /// Large dots, each with its name beside it. Dots in one place share a text.
+    pub fn labelled(&mut self, colour: &str, points: &[(&str, (f64, f64))]) {
+        const APART: f64 = 12.0;
+        self.dots(colour, 8.0, &points.iter().map(|point| point.1).collect::<Vec<_>>());
+        let mut texts: Vec<((f64, f64), String)> = Vec::new();
+        for &(name, point) in points {
+            let (x, y) = self.at(point);
+            match texts
+                .iter_mut()
+                .find(|(at, _)| (at.0 - x).abs() < 3.0 * APART && (at.1 - y).abs() < APART)
+            {
+                Some((_, text)) => *text += &format!(", {name}"),
+                None => texts.push(((x, y), name.into())),
+            }
+        }
+        for ((x, y), text) in texts {
+            let (x, anchor) = if x > LEFT + 0.75 * (RIGHT - LEFT) {
+                (x - 6.0, "end")
+            } else {
+                (x + 6.0, "start")
+            };
+            self.mark(format_args!(r#"<text x="{x:.1}" y="{:.1}" text-anchor="{anchor}" style="fill:{colour}">{text}</text>"#, y - 6.0));
+        }
+    }
+
     /// The chart as an element, `offset` pixels from its parent's corner.
     pub fn group(&self, offset: (f64, f64)) -> String {
         let Self { title, x, y, marks, legend, .. } = self;

@@ -3,12 +3,13 @@
 
 use serde::Serialize;
 use stochpack_core::words::number;
-use stochpack_core::{Demand, Model, Plan, Timeline};
+use stochpack_core::{DayAhead, Demand, Model, Plan, Timeline};
 
 /// These keep a report small, whatever the problem.
 pub(crate) const MOST_BINS: usize = 600;
 const MOST_SERVICES: usize = 25_000;
 const MOST_POINTS: usize = 360_000;
+const DAY_POINTS: usize = 96;
 const DRIVERS: usize = 6;
 /// Loads are stored as whole numbers up to this.
 const LEVELS: f64 = 999.0;
@@ -21,6 +22,8 @@ pub(crate) struct Detail<'a> {
     slots_per_point: usize,
     /// Whether drivers are measured at a bin's peaks, and not by their share of its variance.
     at_peaks: bool,
+    /// For a recurring run: how many slots after the history each point of a band stands.
+    leads: &'a [usize],
     bin_names: Vec<&'a str>,
     /// For the bins that are shown, by resource.
     loads: Vec<Vec<Load<'a>>>,
@@ -38,10 +41,48 @@ struct Load<'a> {
     peaks: Vec<u16>,
     /// Name, mean, and demand at the peaks or deviation.
     drivers: Vec<(&'a str, String, String)>,
+    /// For a recurring run: the bin before the moves and, if they change it, after them.
+    days: Vec<Day>,
+}
+
+/// A bin's last day and the band ahead, in thousandths of its capacity.
+#[derive(Serialize, PartialEq)]
+struct Day {
+    /// How many slots each point of `past` is the peak of.
+    slots_per_point: usize,
+    past: Vec<u32>,
+    /// The 10%, 50% and 90% points at each lead.
+    band: Vec<[u32; 3]>,
+}
+
+impl Day {
+    /// Nothing for a limit, or a bin of no capacity.
+    fn new(
+        ahead: &DayAhead,
+        timeline: Timeline,
+        (bin, resource): (usize, usize),
+        capacity: f64,
+        after: bool,
+    ) -> Option<Self> {
+        let band = Some(ahead.band(bin, resource, after))
+            .filter(|band| !band.is_empty() && capacity > 0.0)?;
+        let day = if timeline.clock { (86_400.0 / timeline.step).ceil() as usize } else { 24 };
+        let (past, slots_per_point) = (ahead.past(bin, resource, after), day.div_ceil(DAY_POINTS));
+        let share = |load: f64| (1000.0 * load / capacity).round() as u32;
+        let peaks = past[past.len().saturating_sub(day)..]
+            .rchunks(slots_per_point)
+            .rev()
+            .map(|run| run.iter().copied().fold(0.0, f64::max));
+        Some(Self {
+            slots_per_point,
+            past: peaks.map(share).collect(),
+            band: band.into_iter().map(|points| points.map(share)).collect(),
+        })
+    }
 }
 
 impl<'a> Detail<'a> {
-    pub fn new(plan: &'a Plan, shown: &[usize]) -> Self {
+    pub fn new(plan: &'a Plan, shown: &[usize], ahead: Option<&'a DayAhead>) -> Self {
         let demand = plan.placement.problem().demand();
         let bin_of = plan.placement.bin_of();
         let resources = || 0..demand.resources().len();
@@ -56,7 +97,10 @@ impl<'a> Detail<'a> {
             let capacity = plan.bins[bin].resources[r].capacity;
             let drivers = drivers(demand, r, &members[bin], if at_peaks { &series } else { &[] });
             let (step, peaks) = downsample(&series, slots_per_point, capacity);
-            Load { capacity, step, peaks, drivers }
+            let day = |after| Day::new(ahead?, demand.timeline()?, (bin, r), capacity, after);
+            let mut days: Vec<_> = [false, true].into_iter().filter_map(day).collect();
+            days.dedup();
+            Load { capacity, step, peaks, drivers, days }
         };
 
         let mut services: Vec<_> = (0..bin_of.len()).collect();
@@ -71,6 +115,7 @@ impl<'a> Detail<'a> {
             timeline: demand.timeline(),
             slots_per_point,
             at_peaks,
+            leads: ahead.map_or(&[], DayAhead::leads),
             bin_names: plan.bins.iter().map(|bin| bin.bin.as_str()).collect(),
             loads: shown.iter().map(|&bin| resources().map(|r| load(bin, r)).collect()).collect(),
             services: services.iter().take(MOST_SERVICES).map(service).collect(),

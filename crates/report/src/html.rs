@@ -2,12 +2,12 @@
 
 use askama::Template;
 use stochpack_core::words::{number, percent};
-use stochpack_core::{Backtest, BinRisk, Rebalance, ResourceRisk, Sizing};
+use stochpack_core::{Backtest, BinRisk, ResourceRisk};
 
-use crate::Outcome;
-use crate::chart::{Axis, COLOURS, Chart};
 use crate::detail::{Detail, MOST_BINS};
-use crate::summary::{Table, Verdict, amount, is_share, measure, tables, verdict};
+use crate::figures::{amount, has_only_limits};
+use crate::summary::{Table, Verdict, tables, verdict};
+use crate::{Outcome, charts};
 
 const MOST_ROWS: usize = 2000;
 
@@ -17,11 +17,13 @@ struct Page<'a> {
     title: &'static str,
     verdict: Verdict,
     warnings: &'a [String],
-    chart: Option<String>,
+    charts: Vec<String>,
     methods: Vec<MethodBar<'a>>,
     tables: Vec<Table>,
     most_rows: usize,
     bins_note: &'static str,
+    /// `None` where no risk is claimed.
+    risk_heading: Option<&'static str>,
     bins: Vec<BinRow<'a>>,
     hidden_bins: usize,
     /// Where capacity stands on every bar, in percent of its length.
@@ -74,32 +76,51 @@ pub(crate) fn page(outcome: &Outcome) -> String {
         .map(|load| load.peak.unwrap_or(load.p95) / load.capacity)
         .fold(1.1, f64::max)
         .min(2.0);
-    let (title, chart, methods) = match outcome {
+    let (title, charts) = match outcome {
         Outcome::Plan(plan) => {
-            (if plan.method.is_some() { "Placement" } else { "Evaluation" }, None, Vec::new())
+            (if plan.method.is_some() { "Placement" } else { "Evaluation" }, Vec::new())
         }
-        Outcome::Backtest(backtest) => ("Backtest", None, method_bars(backtest)),
-        Outcome::Rebalance(rebalance) => ("Rebalancing", gain_chart(rebalance), Vec::new()),
-        Outcome::Sizing(sizing) => ("Sizing", Some(risk_chart(sizing)), Vec::new()),
+        Outcome::Backtest(_) => ("Backtest", Vec::new()),
+        Outcome::Operation(operation) => {
+            ("Backtest of rebalancing", charts::of_operation(operation))
+        }
+        Outcome::Rebalance(rebalance) => ("Rebalancing", charts::of_rebalance(rebalance)),
+        Outcome::Sizing(sizing) => ("Sizing", charts::of_sizing(sizing)),
+    };
+    let day_ahead = if let Outcome::Rebalance(rebalance) = outcome {
+        rebalance.day_ahead.as_ref()
+    } else {
+        None
     };
     let page = Page {
         title,
         verdict: verdict(outcome),
         warnings: &plan.warnings,
-        chart: chart.map(|chart| chart.inline()),
-        methods,
+        charts: charts.iter().map(|chart| chart.inline()).collect(),
+        methods: if let Outcome::Backtest(backtest) = outcome {
+            method_bars(backtest)
+        } else {
+            Vec::new()
+        },
         tables: tables(outcome),
         most_rows: MOST_ROWS,
-        bins_note: if matches!(outcome, Outcome::Backtest(_)) {
-            "This is auto's plan, replayed on the last window. "
-        } else {
-            ""
+        bins_note: match outcome {
+            Outcome::Backtest(_) => "This is auto's plan, replayed on the last window. ",
+            Outcome::Operation(_) => {
+                "This is where normal eagerness left the services, on the whole history. "
+            }
+            _ => "",
+        },
+        risk_heading: match &plan.forecast {
+            _ if has_only_limits(plan) => None,
+            Some(_) => Some("risk ahead"),
+            None => Some("overflow probability"),
         },
         bins: shown.iter().map(|&bin| bin_row(&plan.bins[bin], before.get(bin), reach)).collect(),
         hidden_bins: plan.bins.len() - shown.len(),
         capacity_at: 100.0 / reach,
         has_peaks: plan.bins[0].resources[0].peak.is_some(),
-        detail: Detail::new(plan, &shown),
+        detail: Detail::new(plan, &shown, day_ahead),
     };
     page.to_string()
 }
@@ -131,14 +152,16 @@ fn bin_row<'a>(bin: &'a BinRisk, before: Option<&BinRisk>, reach: f64) -> BinRow
         Some(before) => vec![bar(&before.resources[r], "before"), bar(load, "after")],
         None => vec![bar(load, "")],
     });
+    let risk = |bin: &BinRisk| percent(bin.forecast_probability.unwrap_or(bin.probability));
     let was = before
-        .filter(|before| before.probability != bin.probability)
-        .map(|before| format!("{} → ", percent(before.probability)))
+        .map(risk)
+        .filter(|was| *was != risk(bin))
+        .map(|was| format!("{was} → "))
         .unwrap_or_default();
     BinRow {
         name: &bin.bin,
         services: bin.services,
-        probability: was + &percent(bin.probability),
+        probability: was + &risk(bin),
         bars: bars.collect(),
     }
 }
@@ -152,54 +175,4 @@ fn method_bars(backtest: &Backtest) -> Vec<MethodBar<'_>> {
         avoidable: 100.0 * score.avoidable / worst,
     });
     bars.collect()
-}
-
-fn gain_chart(rebalance: &Rebalance) -> Option<Chart> {
-    let plan = &rebalance.plan;
-    let costs = std::iter::once(rebalance.current_cost)
-        .chain(rebalance.moves.iter().map(|step| step.cost_after));
-    let points: Vec<_> = costs.enumerate().map(|(moves, cost)| (moves as f64, cost)).collect();
-    let last = Some(rebalance.moves.len() as f64).filter(|&moves| moves > 0.0)?;
-    let y = Axis::over(
-        measure(plan.objective),
-        points.iter().map(|point| point.1).chain([0.0, rebalance.fresh_cost]),
-    );
-    let mut chart = Chart::new(
-        "What each further move buys",
-        Axis::over("moves made", [0.0, last]).of_counts(),
-        y.of_shares(is_share(plan)),
-    );
-    chart.line("after each move", COLOURS[0], false, &points);
-    chart.dots(COLOURS[0], 5.0, if points.len() <= 60 { &points } else { &[] });
-    chart.line(
-        "a fresh plan",
-        COLOURS[1],
-        true,
-        &[(0.0, rebalance.fresh_cost), (last, rebalance.fresh_cost)],
-    );
-    Some(chart)
-}
-
-fn risk_chart(sizing: &Sizing) -> Chart {
-    let points: Vec<_> = sizing.curve.iter().map(|point| (point.scale, point.risk)).collect();
-    let target = sizing.risk.filter(|&risk| risk > 0.0);
-    let x = Axis::over("capacity, as a share of the answer", points.iter().map(|point| point.0))
-        .of_shares(true);
-    let floor = target.map_or(1e-4, |risk| risk / 100.0);
-    let y = Axis::powers(
-        "overflow probability of the worst bin",
-        points.iter().map(|point| point.1.max(floor)).chain(target),
-        floor,
-    );
-    let mut chart = Chart::new("Risk against capacity", x, y.of_shares(true));
-    chart.line("this plan", COLOURS[0], false, &points);
-    if let Some(risk) = target {
-        chart.line("target", COLOURS[1], true, &[(0.0, risk), (f64::MAX, risk)]);
-    }
-    chart.dots(
-        COLOURS[0],
-        8.0,
-        &points.into_iter().filter(|point| point.0 == 1.0).collect::<Vec<_>>(),
-    );
-    chart
 }

@@ -1,7 +1,9 @@
 //! Presents stochpack's results to people: in words and tables, and as an HTML report.
 
 mod chart;
+mod charts;
 mod detail;
+mod figures;
 mod html;
 #[doc(hidden)]
 pub mod paper;
@@ -9,7 +11,7 @@ pub mod paper;
 pub mod summary;
 mod tables;
 
-use stochpack_core::{Backtest, Plan, Rebalance, Sizing};
+use stochpack_core::{Backtest, Operation, Plan, Rebalance, Sizing};
 
 /// The result of any command. It serialises as the result that it holds.
 #[derive(Debug, Clone, serde::Serialize)]
@@ -24,6 +26,8 @@ pub enum Outcome {
     Rebalance(Rebalance),
     /// Of `size`.
     Sizing(Sizing),
+    /// Of `backtest --every`.
+    Operation(Operation),
 }
 
 impl Outcome {
@@ -33,8 +37,15 @@ impl Outcome {
             Self::Plan(plan)
             | Self::Backtest(Backtest { plan, .. })
             | Self::Rebalance(Rebalance { plan, .. })
+            | Self::Operation(Operation { plan, .. })
             | Self::Sizing(Sizing { plan, .. }) => plan,
         }
+    }
+
+    /// Whether it judges ways of planning on past demand, and so gives no plan to carry out.
+    #[doc(hidden)]
+    pub fn is_replay(&self) -> bool {
+        matches!(self, Self::Backtest(_) | Self::Operation(_))
     }
 
     /// The result with these warnings ahead of its own.
@@ -42,6 +53,7 @@ impl Outcome {
         let (Self::Plan(plan)
         | Self::Backtest(Backtest { plan, .. })
         | Self::Rebalance(Rebalance { plan, .. })
+        | Self::Operation(Operation { plan, .. })
         | Self::Sizing(Sizing { plan, .. })) = &mut self;
         plan.warnings.splice(..0, warnings);
         self

@@ -1,16 +1,23 @@
 //! The tables of a result, as text.
 
 use stochpack_core::words::{number, percent};
-use stochpack_core::{Backtest, Plan, Rebalance, Sizing};
+use stochpack_core::{Backtest, BinRisk, Cell, Note, Operation, Plan, Rebalance, Sizing, Window};
 
 use crate::Outcome;
-use crate::summary::{amount, per_resource};
+use crate::figures::{amount, has_only_limits, has_several_resources, per_resource};
+
+/// A backtest's table of methods has a column for at most this many windows.
+const WINDOW_COLUMNS: usize = 6;
+/// What stands in a cell that has no figure.
+const NONE: &str = "-";
 
 /// Rows of text under named columns.
 #[derive(Debug)]
 pub struct Table {
     /// Its heading.
-    pub title: &'static str,
+    pub title: String,
+    /// What a reader must know about it; may be empty.
+    pub text: String,
     /// Each column's name, and whether it holds figures.
     pub columns: Vec<(String, bool)>,
     /// The cells, already formatted.
@@ -20,7 +27,7 @@ pub struct Table {
 impl Table {
     /// A name that starts with `#` is a column of figures.
     fn new<S: AsRef<str>>(
-        title: &'static str,
+        title: &str,
         columns: impl IntoIterator<Item = S>,
         rows: impl Iterator<Item = Vec<String>>,
     ) -> Self {
@@ -29,19 +36,43 @@ impl Table {
                 .strip_prefix('#')
                 .map_or((name.as_ref().into(), false), |name| (name.into(), true))
         };
-        Self { title, columns: columns.into_iter().map(column).collect(), rows: rows.collect() }
+        Self {
+            title: title.into(),
+            text: String::new(),
+            columns: columns.into_iter().map(column).collect(),
+            rows: rows.collect(),
+        }
     }
+
+    /// The table without the columns that have no figure in any row.
+    fn trimmed(mut self) -> Self {
+        for column in (0..self.columns.len()).rev() {
+            if self.rows.iter().all(|row| row[column] == NONE) {
+                self.columns.remove(column);
+                self.rows.iter_mut().for_each(|row| _ = row.remove(column));
+            }
+        }
+        self
+    }
+}
+
+fn or_none<T>(figure: Option<T>, word: impl Fn(T) -> String) -> String {
+    figure.map_or(NONE.into(), word)
 }
 
 /// What the command has to show besides the bins.
 pub fn tables(outcome: &Outcome) -> Vec<Table> {
-    let tables = match outcome {
+    let own = match outcome {
         Outcome::Plan(_) => Vec::new(),
-        Outcome::Backtest(backtest) => vec![methods(backtest)],
-        Outcome::Rebalance(rebalance) => vec![moves(rebalance), newcomers(rebalance)],
-        Outcome::Sizing(sizing) => vec![savings(sizing)],
+        Outcome::Backtest(backtest) => vec![methods(backtest), ranges(backtest)],
+        Outcome::Operation(operation) => vec![operators(operation)],
+        Outcome::Rebalance(rebalance) => {
+            vec![moves(rebalance), newcomers(rebalance), held(rebalance)]
+        }
+        Outcome::Sizing(sizing) => vec![single_types(sizing), savings(sizing)],
     };
-    tables.into_iter().filter(|table| !table.rows.is_empty()).collect()
+    let own = own.into_iter().filter(|table| !table.rows.is_empty()).map(Table::trimmed);
+    own.chain(outcome.plan().notes.iter().map(note)).collect()
 }
 
 /// Every bin's load and risk, riskiest first.
@@ -52,30 +83,69 @@ pub fn bins_table(plan: &Plan) -> Table {
         let prefix = if resources.len() > 1 { format!("{name} ") } else { String::new() };
         columns.extend([format!("#{prefix}capacity"), "#mean".into(), "#p95".into()]);
     }
-    columns.extend(["#overflow".into(), "#probability".into()]);
-    let row = |index: usize| {
-        let bin = &plan.bins[index];
+    let seen = if plan.forecast.is_some() {
+        ["#risk ahead", "#replay: overflow", "#probability"]
+    } else {
+        ["#risk ahead", "#overflow", "#probability"]
+    };
+    columns.extend(seen.map(String::from));
+    let priced = plan.placement.problem().priced_resources();
+    let row = |bin: &BinRisk| {
         let mut cells = vec![bin.bin.clone(), bin.services.to_string()];
-        cells.extend(
-            bin.resources.iter().flat_map(|load| [load.capacity, load.mean, load.p95]).map(number),
-        );
-        cells.extend([
-            if resources.len() > 1 { percent(bin.overflow) } else { number(bin.overflow) },
-            percent(bin.probability),
-        ]);
+        for (r, load) in bin.resources.iter().enumerate() {
+            cells.extend([
+                number(load.capacity),
+                number(load.mean),
+                or_none(priced.contains(&r).then_some(load.p95), number),
+            ]);
+        }
+        let claimed = |figure: f64| (!has_only_limits(plan)).then_some(figure);
+        cells.push(or_none(bin.forecast_probability, percent));
+        cells.push(or_none(
+            claimed(bin.overflow),
+            if has_several_resources(plan) { percent } else { number },
+        ));
+        cells.push(or_none(claimed(bin.probability), percent));
         cells
     };
-    Table::new("Bins, riskiest first", columns, plan.riskiest_first().into_iter().map(row))
+    let title = if has_only_limits(plan) { "Bins, fullest first" } else { "Bins, riskiest first" };
+    Table::new(title, columns, plan.riskiest_first().into_iter().map(|bin| row(&plan.bins[bin])))
+        .trimmed()
+}
+
+fn note(note: &Note) -> Table {
+    let cell = |row: &Vec<Cell>, at: usize| match row.get(at) {
+        Some(Cell::Number(amount)) => number(*amount),
+        Some(Cell::Text(text)) => text.clone(),
+        _ => String::new(),
+    };
+    let has_figures =
+        |at: usize| note.rows.iter().any(|row| matches!(row.get(at), Some(Cell::Number(_))));
+    Table {
+        title: note.title.clone(),
+        text: note.text.clone(),
+        columns: note
+            .columns
+            .iter()
+            .enumerate()
+            .map(|(at, name)| (name.clone(), has_figures(at)))
+            .collect(),
+        rows: note
+            .rows
+            .iter()
+            .map(|row| (0..note.columns.len()).map(|at| cell(row, at)).collect())
+            .collect(),
+    }
 }
 
 fn methods(backtest: &Backtest) -> Table {
-    const WINDOWS: usize = 6;
     let windows =
-        (1..=backtest.windows.len().min(WINDOWS)).map(|number| format!("#window {number}"));
+        (1..=backtest.windows.len().min(WINDOW_COLUMNS)).map(|number| format!("#window {number}"));
     let columns =
         ["method", "#mean cost", "#avoidable"].map(String::from).into_iter().chain(windows);
     let row = |name: &str, cost: f64, avoidable: f64, costs: &[f64]| {
-        let figures = [cost, avoidable].into_iter().chain(costs.iter().copied().take(WINDOWS));
+        let figures =
+            [cost, avoidable].into_iter().chain(costs.iter().copied().take(WINDOW_COLUMNS));
         std::iter::once(name.to_string())
             .chain(figures.map(|cost| amount(&backtest.plan, cost)))
             .collect()
@@ -92,9 +162,64 @@ fn methods(backtest: &Backtest) -> Table {
     )
 }
 
+fn ranges(backtest: &Backtest) -> Table {
+    let row = |(at, window): (usize, &Window)| {
+        let stated = window.forecast.as_ref()?;
+        let place = if window.cost < stated.low {
+            "below"
+        } else if window.cost > stated.high {
+            "above"
+        } else {
+            "inside"
+        };
+        let figures = [stated.low, stated.cost, stated.high, window.cost]
+            .map(|cost| amount(&backtest.plan, cost));
+        Some(std::iter::once((at + 1).to_string()).chain(figures).chain([place.into()]).collect())
+    };
+    let columns = ["#window", "#low", "#expected", "#high", "#happened", "that is"];
+    Table::new(
+        "What was stated for auto, and what happened",
+        columns,
+        backtest.windows.iter().enumerate().filter_map(row),
+    )
+}
+
+/// How an operator of a replay is called.
+pub(crate) fn operator_name(operator: &str) -> String {
+    match operator {
+        "never" => "never moving".into(),
+        "reactive" => "reactive rule".into(),
+        eagerness => format!("eagerness {eagerness}"),
+    }
+}
+
+fn operators(operation: &Operation) -> Table {
+    let rows = operation.operators.iter().map(|score| {
+        let [cost, avoidable] =
+            [score.cost, score.avoidable].map(|cost| amount(&operation.plan, cost));
+        vec![
+            operator_name(&score.operator),
+            cost,
+            avoidable,
+            format!("{:.1}", score.moves_per_day),
+            score.moves.to_string(),
+            score.undone.to_string(),
+        ]
+    });
+    let cost = if operation.plan.objective.is_probability() { "#probability" } else { "#overflow" };
+    Table::new(
+        "Ways of operating",
+        ["operator", cost, "#avoidable", "#moves a day", "#moves", "#undone in 6 hours"],
+        rows,
+    )
+}
+
 fn moves(rebalance: &Rebalance) -> Table {
+    // A replay of the history is not what a recurring run moves for, and limits have no cost.
+    let has_gains = rebalance.every.is_none() && !has_only_limits(&rebalance.plan);
     let rows = rebalance.moves.iter().enumerate().map(|(at, step)| {
-        let [gain, cost] = [step.gain, step.cost_after].map(|cost| amount(&rebalance.plan, cost));
+        let [gain, cost] = [step.gain, step.cost_after]
+            .map(|cost| or_none(has_gains.then_some(cost), |cost| amount(&rebalance.plan, cost)));
         vec![
             (at + 1).to_string(),
             step.service.clone(),
@@ -124,28 +249,58 @@ fn newcomers(rebalance: &Rebalance) -> Table {
     )
 }
 
-fn savings(sizing: &Sizing) -> Table {
-    let row = |name: String, bins: Option<usize>, capacity: &[f64], saving: String| {
+fn held(rebalance: &Rebalance) -> Table {
+    let rows = rebalance.held.iter().map(|held| vec![held.bin.clone(), held.reason.clone()]);
+    Table::new("Bins that cannot be emptied", ["bin", "reason"], rows)
+}
+
+fn single_types(sizing: &Sizing) -> Table {
+    let ours = sizing
+        .price
+        .map(|price| vec!["this answer".into(), sizing.bin_count.to_string(), number(price)]);
+    let rows = sizing.single_types.iter().map(|single| {
         vec![
-            name,
-            bins.map_or("-".into(), |bins| bins.to_string()),
-            per_resource(&sizing.plan, capacity),
-            saving,
+            format!("only {}", single.name),
+            single.count.map_or("none does".into(), |count| count.to_string()),
+            or_none(single.price, number),
         ]
-    };
-    let ours =
-        row("this answer".into(), Some(sizing.bin_count), &sizing.total_capacity, "-".into());
-    let others = sizing.alternatives.iter().map(|other| {
-        row(
-            format!("each service's {}", other.basis),
-            other.bin_count,
-            &other.total_capacity,
-            percent(other.saving),
-        )
     });
     Table::new(
+        "Against one type alone",
+        ["buying", "#bins", "#price"],
+        ours.into_iter().chain(rows),
+    )
+}
+
+fn savings(sizing: &Sizing) -> Table {
+    let row = |name: String, bins: Option<usize>, capacity: &[f64], shares: [Option<f64>; 3]| {
+        let first = [
+            name,
+            or_none(bins, |bins| bins.to_string()),
+            per_resource(&sizing.plan, capacity, number),
+        ];
+        first.into_iter().chain(shares.map(|share| or_none(share, percent))).collect()
+    };
+    let ours = row(
+        "this answer".into(),
+        Some(sizing.bin_count),
+        &sizing.total_capacity,
+        [None, sizing.forecast_risk, sizing.confidence],
+    );
+    let others = sizing.alternatives.iter().map(|other| {
+        let basis = if other.basis == "configured" { "configured size" } else { &other.basis };
+        row(
+            format!("each service's {basis}"),
+            other.bin_count,
+            &other.total_capacity,
+            [Some(other.saving), other.forecast_risk, other.confidence],
+        )
+    });
+    let columns =
+        ["provisioning for", "#bins", "#capacity", "#saved", "#risk ahead", "#chance it holds"];
+    Table::new(
         "Against room for every service",
-        ["provisioning for", "#bins", "#capacity", "#saved"],
-        std::iter::once(ours).chain(others),
+        columns,
+        (!sizing.alternatives.is_empty()).then_some(ours).into_iter().chain(others),
     )
 }

@@ -70,18 +70,54 @@ function loadChart(load, width) {
   return svg;
 }
 
+// The last day as a line and the day ahead as a band, with now in between. `most` is the top of the axis.
+function dayChart(day, title, most, width) {
+  const [left, top, bottom] = [48, 22, 120];
+  const [back, ahead] = [day.past.length * day.slots_per_point, data.leads.at(-1) + 1];
+  const x = (slot) => left + ((slot + back) / (back + ahead)) * (width - left);
+  const y = (share) => bottom - (share / most) * (bottom - top);
+  const line = (points) => points.map(([slot, share], at) => `${at ? "L" : "M"}${x(slot)} ${y(share)}`).join("");
+  const band = (point) => data.leads.map((lead, at) => [lead + 0.5, day.band[at][point]]);
+  const past = day.past.map((share, at) => [(at + 0.5) * day.slots_per_point - back, share]);
+  const label = (text, attributes) => shape("text", attributes, text);
+  const svg = shape("svg", { class: "day", viewBox: `0 0 ${width} 140`, role: "img", "aria-label": title });
+  svg.append(
+    label(title, { x: left, y: 12, class: "title" }),
+    shape("path", { class: "band", d: line([...band(0), ...band(2).reverse()]) + "z" }),
+    shape("path", { class: "course expected", d: line(band(1)) }),
+    shape("path", { class: "course", d: line(past) }),
+    shape("path", { class: "grid", d: `M${left} ${bottom}H${width}M${x(0)} ${top}V${bottom}` }),
+    shape("path", { class: "limit", d: `M${left} ${y(1000)}H${width}` }),
+    label("100%", { x: left - 5, y: y(1000) + 4, "text-anchor": "end" }),
+    label("0", { x: left - 5, y: bottom + 4, "text-anchor": "end" }),
+    label(slotName(data.timeline.slots - back), { x: left, y: 135 }),
+    label("now", { x: x(0), y: 135, "text-anchor": "middle" }),
+    label(slotName(data.timeline.slots + ahead), { x: width, y: 135, "text-anchor": "end" }),
+  );
+  return svg;
+}
+
+function dayCharts(days, width) {
+  const most = Math.max(1100, ...days.flatMap((day) => [...day.past, ...day.band.map((points) => points[2])]));
+  const titles = days.length > 1 ? ["Before the moves", "After the moves"] : ["No move touches this bin"];
+  return days.map((day, at) => dayChart(day, titles[at], most, width));
+}
+
 function showBin() {
   buttons.forEach((button, at) => button.setAttribute("aria-pressed", at === chosen));
   const detail = document.getElementById("detail");
   const width = Math.max(detail.clientWidth - 32, 260);
   detail.replaceChildren(element("h2", "Inside " + buttons[chosen].querySelector("b").textContent));
-  if (data.timeline) {
+  if (data.leads.length) {
+    detail.append(element("p", "The last day, and the band that the load ahead stays in 8 times in 10. The dashed line is capacity.", "note"));
+  } else if (data.timeline) {
     const points = data.slots_per_point > 1 ? ` Each point is the peak of ${data.slots_per_point} slots.` : "";
     detail.append(element("p", "Load over time. The dashed line is capacity; red marks overflow." + points, "note"));
   }
   data.loads[chosen].forEach((load, r) => {
     if (data.resources.length > 1) detail.append(element("h3", data.resources[r]));
-    if (data.timeline) detail.append(loadChart(load, width));
+    if (load.days.length) detail.append(...dayCharts(load.days, width));
+    else if (data.timeline) detail.append(loadChart(load, width));
     const columns = data.at_peaks ? ["drives the peaks", "mean", "at the peaks"] : ["varies most", "mean", "deviation"];
     const holder = element("div", "", "scroll");
     holder.append(load.drivers.length ? table(columns, load.drivers, 1) : element("p", "This bin is empty.", "note"));

@@ -5,9 +5,12 @@ use std::borrow::Cow;
 use schemars::JsonSchema;
 use serde::Serialize;
 
+use super::ahead::RiskForecast;
+use crate::index::{ServiceBins, from_numbers};
+use crate::objective::Objective;
 use crate::pace::Stopped;
 use crate::problem::Problem;
-use crate::settings::{Method, Model, Objective};
+use crate::settings::{Method, Model};
 use crate::statistics::ascending;
 
 /// The version of the JSON that these types write. Fields may be added within a version.
@@ -27,7 +30,9 @@ pub struct Plan {
     #[serde(serialize_with = "method_or_given")]
     #[schemars(with = "String")]
     pub method: Option<Method>,
-    /// The plan's cost on the demand given.
+    /// What to expect of it over the horizon; none without a history.
+    pub forecast: Option<RiskForecast>,
+    /// The plan's cost on the demand given: with a history, a replay.
     pub cost: f64,
     /// Its decimal logarithm, which still ranks plans when `cost` rounds to 0; none for a true 0.
     pub log10_cost: Option<f64>,
@@ -37,7 +42,7 @@ pub struct Plan {
     pub gap: Option<f64>,
     /// The least cost if services could be divided, where the paper's theorem holds.
     pub fractional_optimum: Option<f64>,
-    /// The cost of the paper's baseline, which ignores the rules.
+    /// The cost of the paper's baseline, changed as far as the rules demand.
     pub balanced_mean_cost: f64,
     /// Why the search ended; none if there was no search.
     pub stopped: Option<Stopped>,
@@ -49,8 +54,9 @@ pub struct Plan {
     pub warnings: Vec<String>,
     /// The rules that a plan supplied by the user breaks.
     pub broken_rules: Vec<String>,
+    /// The preferences that it does not keep.
+    pub broken_preferences: Vec<String>,
     /// Tables that a platform sets beside the answer.
-    #[serde(skip_serializing_if = "Vec::is_empty", default)]
     pub notes: Vec<Note>,
     /// Every bin, in input order.
     pub bins: Vec<BinRisk>,
@@ -69,17 +75,19 @@ fn method_or_given<S: serde::Serializer>(
 }
 
 impl Plan {
-    /// The indices of the bins, from the one that adds most to the cost.
+    /// The indices of the bins, from the one that is forecast to overflow most often, or with no
+    /// forecast the one that adds most to the cost.
     pub fn riskiest_first(&self) -> Vec<usize> {
         let fullness = |bin: &BinRisk| {
             crate::statistics::highest(bin.resources.iter().map(|r| r.p95 / r.capacity))
         };
         let risk = |bin: usize| {
-            if self.objective == Objective::Overflow {
-                self.bins[bin].overflow
+            let BinRisk { overflow, probability, forecast_probability, .. } = self.bins[bin];
+            forecast_probability.unwrap_or(if self.objective.is_probability() {
+                probability
             } else {
-                self.bins[bin].probability
-            }
+                overflow
+            })
         };
         let mut order = ascending(self.bins.iter().map(|bin| -fullness(bin)));
         order.sort_by(|&a, &b| risk(b).total_cmp(&risk(a)));
@@ -141,6 +149,8 @@ pub struct BinRisk {
     pub overflow: f64,
     /// The probability that any of its resources overflows.
     pub probability: f64,
+    /// The share of the horizon in which it is expected to overflow; none without a history.
+    pub forecast_probability: Option<f64>,
     /// Its load, per resource.
     pub resources: Vec<ResourceRisk>,
 }
@@ -172,11 +182,19 @@ pub struct ResourceRisk {
 /// Each service's bin. In JSON it is an object from service name to bin name.
 #[derive(Debug, Clone)]
 pub struct Placement {
-    pub(crate) problem: Problem,
-    pub(crate) bin_of: Vec<usize>,
+    problem: Problem,
+    bin_of: Vec<usize>,
 }
 
 impl Placement {
+    pub(crate) fn new(problem: &Problem, bin_of: &ServiceBins) -> Self {
+        Self { problem: problem.clone(), bin_of: bin_of.iter().map(|bin| bin.number()).collect() }
+    }
+
+    pub(crate) fn service_bins(&self) -> ServiceBins {
+        from_numbers(&self.bin_of)
+    }
+
     /// The problem that was solved.
     pub fn problem(&self) -> &Problem {
         &self.problem
@@ -189,13 +207,17 @@ impl Placement {
 
     /// The name of each service and of its bin.
     pub fn iter(&self) -> impl Iterator<Item = (&str, &str)> {
-        let bins = self.bin_of.iter().map(|&bin| self.problem.bins[bin].name.as_str());
+        let bins = self.bin_of.iter().map(|&bin| self.problem.bins()[bin].name.as_str());
         self.problem.demand.services().iter().map(String::as_str).zip(bins)
     }
 
     /// A bin's load in each slot, with gaps filled; `None` without a history.
     pub fn load(&self, bin: usize, resource: usize) -> Option<Vec<f64>> {
-        let services = (0..self.bin_of.len()).filter(|&service| self.bin_of[service] == bin);
+        let services = self
+            .problem
+            .demand
+            .each_service()
+            .filter(|service| self.bin_of[service.number()] == bin);
         self.problem.demand.timeline().map(|_| self.problem.demand.load(resource, services))
     }
 }

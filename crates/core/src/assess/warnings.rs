@@ -1,8 +1,8 @@
 //! Says plainly where the data or the model's assumptions fail.
 
 use crate::error::listed;
-use crate::model::{SAMPLE_ROUNDING, SHORT_HISTORY};
-use crate::problem::Problem;
+use crate::problem::{Problem, SHORT_HISTORY};
+use crate::rounding::SAMPLE_ROUNDING;
 use crate::settings::Model;
 use crate::statistics::mean_and_variance;
 use crate::words::{counted, number, percent};
@@ -11,8 +11,8 @@ use crate::words::{counted, number, percent};
 pub(crate) fn survey(problem: &Problem, model: Model) -> (Vec<String>, Option<f64>) {
     let demand = &problem.demand;
     let mut warnings = Vec::new();
-    for r in problem.resources() {
-        let of_resource = if problem.resources().len() > 1 {
+    for r in problem.priced() {
+        let of_resource = if problem.priced().len() > 1 {
             format!("{}: ", demand.resources()[r])
         } else {
             String::new()
@@ -27,7 +27,7 @@ pub(crate) fn survey(problem: &Problem, model: Model) -> (Vec<String>, Option<f6
     }
     let oversized = problem.oversized();
     if !oversized.is_empty() {
-        let names = listed(oversized.iter().map(|&service| &demand.services()[service]));
+        let names = problem.names(oversized);
         warnings.push(format!("too big for every bin: {names}. No plan avoids that overflow; split the service or add a larger bin"));
     }
     if model == Model::History && demand.slots() < SHORT_HISTORY {
@@ -67,7 +67,7 @@ fn dependence(problem: &Problem, model: Model, resource: usize) -> Option<String
     if model != Model::Normal || !demand.has_history(resource) {
         return None;
     }
-    let joint = mean_and_variance(&demand.load(resource, 0..problem.service_count())).1;
+    let joint = mean_and_variance(demand.total(resource)).1;
     let ratio = joint / demand.variance(resource).iter().sum::<f64>();
     let chance = 1.0 + f64::max(0.5, 4.0 * (2.0 / demand.slots() as f64).sqrt());
     (ratio > chance || ratio < chance.recip()).then(|| {
@@ -122,4 +122,13 @@ fn gaps(problem: &Problem, warnings: &mut Vec<String>) -> f64 {
         warnings.push(format!("no recent sample: {}. Planned for as still running; remove what has ended from the input", listed(ended)));
     }
     coverage
+}
+
+/// A risk below one slot of the history cannot be told from none.
+pub(crate) fn unsupported_risk(timeline: crate::problem::Timeline, risk: f64) -> Option<String> {
+    let smallest = 1.0 / timeline.slots as f64;
+    (risk < smallest).then(|| {
+        let (slots, risk, smallest) = (counted(timeline.slots, "slot"), percent(risk), percent(smallest));
+        format!("a history of {slots} cannot support a risk of {risk}; the smallest that it can is {smallest}. Give more history, or do not rely on the figure")
+    })
 }

@@ -9,9 +9,9 @@
 
 use microlp::{ComparisonOp, OptimizationDirection, SolveOptions};
 
-use crate::cost::Cost;
+use crate::cost::{Combine, Cost};
+use crate::objective::Objective;
 use crate::problem::Problem;
-use crate::settings::Objective;
 use crate::statistics::highest;
 
 const KNOTS: usize = 96;
@@ -29,16 +29,16 @@ pub(super) fn bound(
     plan: Cost,
 ) -> Option<Cost> {
     // Below one half no bin's mean exceeds its capacity, and so variance never lowers its risk.
-    if objective != Objective::Overflow && plan.value() >= 0.5 {
+    if objective.is_probability() && plan.value() >= 0.5 {
         return None;
     }
-    let limit = if objective == Objective::Overflow {
+    let limit = if !objective.is_probability() {
         plan
     } else {
         Cost::plain(-(-plan.value()).ln_1p()).max(plan)
     };
     let lattice = Lattice::new(problem, objective, limit)?;
-    if objective != Objective::Worst {
+    if objective.combine() == Combine::Sum {
         let share = lattice.least(|kind| lattice.lowered_costs(kind, limit), MOST_NODES)?;
         return Some(objective.cost_of_terms(limit.times((share - 1e-5).max(0.0))));
     }
@@ -99,7 +99,7 @@ impl Lattice {
         };
         let quantum =
             quantum(services().map(|(&mean, _)| mean), capacities.last()? / MOST_KINDS as f64)?;
-        let slack = if objective == Objective::Overflow { limit.value() } else { 0.0 };
+        let slack = if !objective.is_probability() { limit.value() } else { 0.0 };
         let ratios =
             || services().map(|(mean, variance)| (mean / quantum, variance * quantum / mean));
         let top = Some(highest(ratios().map(|(_, ratio)| ratio))).filter(|&top| top > 0.0)?;

@@ -1,33 +1,70 @@
-//! The history model: a bin is the sum of its units' series, blurred by how far they may drift.
+//! The history model: a bin is the sum of its units' scenarios, blurred by how far they may drift.
+//!
+//! The numbers here were chosen on the traces of `docs/benchmarks.md`.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use fearless_simd::Level;
 use smallvec::SmallVec;
 
 use super::kernel::{self, Shifted};
-use super::kinship::Ties;
-use super::{Change, Effort, Pricing, Scenarios};
+use super::{Effort, Pricing};
+use crate::change::Change;
 use crate::cost::{Combine, Cost};
-use crate::rules::Layout;
-use crate::settings::Objective;
+use crate::forecast::{Forecast, LANES, Outlook};
+use crate::index::{BinId, By, Unit};
+use crate::objective::{Objective, Term};
+use crate::problem::Problem;
 
 /// The share of a bin's drift that is taken from its capacity instead of its own services. Drift
 /// is hard to foresee, and this stops the search from crowding the doubtful services together.
 const SHARED_DRIFT: f64 = 0.17;
 /// How far the drifts of any two services are taken to be correlated.
 const DRIFT_CORRELATION: f64 = 0.025;
+/// The least blur, as a share of capacity, which keeps every price finite.
+const LEAST_BLUR: f64 = 1e-4;
+/// The scenarios are cut into this many runs to see whether a gain recurs.
+const RUNS: usize = 28;
+/// A present load this share above capacity counts as half a sure overflow.
+const CLEARLY_OVER: f64 = 0.02;
+/// The annealing's work for each unit, its least, and its most for each pair of units, in prices.
+/// More finds plans that are no better on the days that follow.
+const WORK_PER_UNIT: f64 = 6e4;
+const LEAST_WORK: f64 = 9e7;
+const PRICES_PER_PAIR: f64 = 500.0;
+/// Its first and last temperature.
+const HOT: f64 = 0.002;
+const COLD: f64 = 1e-5;
+
+/// How far a pricing goes beyond its scenarios.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Caution {
+    /// The multiple of a bin's drift by which its load is blurred; 0 prices the scenarios as they are.
+    pub blur: f64,
+    /// The weight, beside all the scenarios, of the levels that have held for hours going on.
+    pub present: f64,
+    /// How many standard errors are taken off the gain of a move.
+    pub errors: f64,
+}
+
+impl Caution {
+    /// For a plan from scratch.
+    pub fn blurred(blur: f64) -> Self {
+        Self { blur, present: 0.0, errors: 0.0 }
+    }
+}
 
 pub(crate) struct HistoryPricing {
-    scenarios: Arc<Scenarios>,
+    forecast: Arc<Forecast<Unit>>,
     objective: Objective,
-    smoothing: f64,
-    /// What a unit of each resource's overflow costs, in the scenarios' scale.
+    caution: Caution,
+    /// What a unit of each outlook's overflow costs.
     weights: Vec<f64>,
     /// How much each scenario counts.
-    slots: Vec<f32>,
-    /// By bin and then by resource, with no series yet.
-    empty: Vec<Vec<Sums>>,
+    scenarios: Vec<f32>,
+    /// For each outlook, with no series yet.
+    empty: By<BinId, Vec<Sums>>,
     zeros: Vec<f32>,
     level: Level,
 }
@@ -38,146 +75,194 @@ pub(crate) struct Sums {
     capacity: f64,
     /// Load less capacity, in each scenario.
     excess: Vec<f32>,
-    /// The sum of the units' drifts, and of their squares.
-    drift: [f64; 2],
-    /// The bin's share, by capacity, of all the squares.
+    totals: Totals,
+    /// The bin's share, by capacity, of all the units' squared drifts.
     shared_drift: f64,
-    ties: Ties,
+    /// How much of the bin's drift follows each factor.
+    factors: Vec<f32>,
+}
+
+/// Sums over a bin's units.
+#[derive(Debug, Clone, Copy, Default)]
+struct Totals {
+    drift: f64,
+    /// Of the drifts: their squares, and twice the covariance of each two.
+    variance: f64,
+    present: f64,
 }
 
 impl HistoryPricing {
-    /// `smoothing` multiplies the drift: 0 would price the seen slots as they are.
     pub fn new(
-        layout: &Layout,
-        scenarios: Arc<Scenarios>,
+        problem: &Problem,
+        forecast: Arc<Forecast<Unit>>,
         objective: Objective,
-        smoothing: f64,
+        caution: Caution,
     ) -> Self {
-        let problem = layout.problem;
-        let mut empty = vec![Vec::new(); layout.bins()];
-        for r in problem.resources() {
-            let capacities = problem.capacities(r);
+        let mut empty: By<BinId, _> = problem.bins.iter().map(|_| Vec::new()).collect();
+        for outlook in &forecast.outlooks {
+            let capacities = problem.capacities(outlook.resource);
             let total = capacities.iter().sum::<f64>().max(1e-300);
-            let squares: f64 =
-                (0..layout.units()).map(|unit| scenarios.drift(unit, r).powi(2)).sum();
+            let squares: f64 = outlook.traits.iter().map(|traits| traits.drift.powi(2)).sum();
             for (sums, capacity) in empty.iter_mut().zip(capacities) {
-                let shared_drift = squares * capacity / total;
                 sums.push(Sums {
-                    capacity: (capacity / scenarios.units[r]).min(1e12),
+                    capacity: (capacity / outlook.scale).min(1e12),
                     excess: Vec::new(),
-                    drift: [0.0; 2],
-                    shared_drift,
-                    ties: Ties::default(),
+                    totals: Totals::default(),
+                    shared_drift: squares * capacity / total,
+                    factors: Vec::new(),
                 });
             }
         }
-        let weights = problem
-            .overflow_weights()
-            .iter()
-            .zip(&scenarios.units)
-            .map(|(weight, unit)| weight * unit)
-            .collect();
+        let weights = problem.overflow_weights();
         let mut pricing = Self {
-            slots: scenarios.weights.clone(),
-            zeros: vec![0.0; scenarios.weights.len()],
-            scenarios,
+            weights: forecast
+                .outlooks
+                .iter()
+                .map(|outlook| weights[outlook.resource] * outlook.scale)
+                .collect(),
+            scenarios: forecast.weights.clone(),
+            zeros: vec![0.0; forecast.weights.len()],
+            forecast,
             objective,
-            smoothing,
-            weights,
+            caution,
             empty,
             level: Level::new(),
         };
-        if objective == Objective::Any {
-            pricing.discount_lost_slots(layout);
+        if objective.counts_slots_once() {
+            pricing.discount_lost_scenarios();
         }
         pricing
     }
 
-    /// `any` is searched as the sum of the bins' probabilities, which counts a slot once for each
-    /// bin that overflows in it. So each slot is weighted by the chance that the other bins get
-    /// through it if the load is spread evenly: one that is lost anyway hardly counts.
-    fn discount_lost_slots(&mut self, layout: &Layout) {
-        let bins = layout.bins() as f64;
-        let mut worst = vec![f64::MIN; self.slots.len()];
-        for r in layout.problem.resources() {
-            let capacity: f64 = self.empty.iter().map(|sums| sums[r].capacity).sum();
-            let mut excess = vec![-capacity; worst.len()];
-            let mut drift = [0.0; 2];
-            for unit in 0..layout.units() {
+    /// Summing the bins' probabilities counts a scenario once for each bin that overflows in it. So
+    /// each is weighted by the chance that the other bins get through it if the load is spread
+    /// evenly: one that is lost anyway hardly counts.
+    fn discount_lost_scenarios(&mut self) {
+        const LEAST_WEIGHT: f64 = 1e-3;
+        let bins = self.empty.len() as f64;
+        let mut worst = vec![f64::MIN; self.scenarios.len()];
+        for (part, outlook) in self.forecast.outlooks.iter().enumerate() {
+            let capacity: f64 = self.empty.iter().map(|sums| sums[part].capacity).sum();
+            let (mut excess, mut even) = (vec![-capacity; worst.len()], Totals::default());
+            for (unit, traits) in outlook.traits.iter_enumerated() {
                 excess
                     .iter_mut()
-                    .zip(self.scenarios.series(unit, r))
+                    .zip(self.series(outlook, Some(unit)))
                     .for_each(|(sum, &x)| *sum += f64::from(x));
-                let own = self.scenarios.drift(unit, r);
-                drift = [drift[0] + own / bins, drift[1] + own * own / bins];
+                even.drift += traits.drift / bins;
+                even.variance += traits.drift.powi(2) / bins;
             }
-            let width = self.width(drift, drift[1], capacity / bins);
+            let width = self.width(even, even.variance, capacity / bins);
             worst
                 .iter_mut()
                 .zip(excess)
                 .for_each(|(worst, excess)| *worst = worst.max(excess / bins / width));
         }
-        for (slot, worst) in self.slots.iter_mut().zip(worst) {
-            let safe = crate::gauss::hazard(worst, 1.0, 0.0).times(bins - 1.0);
-            *slot *= ((-safe.value()).exp() + 1e-3) as f32;
+        for (weight, worst) in self.scenarios.iter_mut().zip(worst) {
+            let hazard = crate::gauss::hazard(worst, 1.0, 0.0).times(bins - 1.0);
+            *weight *= ((-hazard.value()).exp() + LEAST_WEIGHT) as f32;
         }
+    }
+
+    #[inline]
+    fn series<'a>(&'a self, outlook: &'a Outlook<Unit>, unit: Option<Unit>) -> &'a [f32] {
+        let count = self.zeros.len();
+        unit.map_or(&self.zeros, |unit| &outlook.series[unit.number() * count..][..count])
     }
 
     /// How far a bin's load is blurred, given its units' drifts and its share of all drift.
     #[inline]
-    fn width(&self, [sum, squares]: [f64; 2], shared: f64, capacity: f64) -> f64 {
-        let variance = (1.0 - SHARED_DRIFT) * squares.max(0.0)
+    fn width(&self, totals: Totals, shared: f64, capacity: f64) -> f64 {
+        let variance = (1.0 - SHARED_DRIFT) * totals.variance.max(0.0)
             + SHARED_DRIFT * shared
-            + DRIFT_CORRELATION * sum * sum;
-        // Steady services have no drift, and still need a corner that favours the wider margin.
-        self.smoothing * variance.sqrt() + 1e-4 * (capacity + 1.0)
+            + DRIFT_CORRELATION * totals.drift * totals.drift;
+        self.caution.blur * variance.sqrt() + LEAST_BLUR * (capacity + 1.0)
     }
 
+    /// The price of some whole lanes of the scenarios, and that of the present levels.
     #[inline]
-    fn drift_after(&self, sums: &Sums, resource: usize, change: Change) -> [f64; 2] {
-        change.signed().fold(sums.drift, |[sum, squares], (unit, sign)| {
-            let drift = self.scenarios.drift(unit, resource);
-            [sum + sign * drift, squares + sign * drift * drift]
-        })
-    }
-
-    #[inline]
-    fn shifted<'a>(&'a self, sums: &'a Sums, resource: usize, change: Change) -> Shifted<'a> {
-        let series = |unit: Option<usize>| {
-            unit.map_or(&self.zeros[..], |unit| self.scenarios.series(unit, resource))
+    fn price_over(&self, load: &[Sums], change: Change, range: Range<usize>) -> (f64, f64) {
+        let mut present = 0.0;
+        let mut parts = SmallVec::<[Shifted; 4]>::new();
+        for ((sums, outlook), &weight) in
+            load.iter().zip(&self.forecast.outlooks).zip(&self.weights)
+        {
+            let totals = totals_after(sums, outlook, change);
+            present += self.present_price(totals.present - sums.capacity, sums.capacity, weight);
+            parts.push(Shifted {
+                excess: &sums.excess[range.clone()],
+                leaves: &self.series(outlook, change.leaves)[range.clone()],
+                enters: &self.series(outlook, change.enters)[range.clone()],
+                width: self.width(totals, sums.shared_drift, sums.capacity) as f32,
+            });
+        }
+        let scenarios = &self.scenarios[range];
+        let overflow = |(&part, weight): (&Shifted, &f64)| {
+            weight * f64::from(kernel::overflow(self.level, scenarios, part))
         };
-        let [sum, squares] = self.drift_after(sums, resource, change);
-        let tied = self.scenarios.kinship[resource].variance_after(&sums.ties, change);
-        let width = self.width([sum, squares + tied], sums.shared_drift, sums.capacity);
-        Shifted {
-            excess: &sums.excess,
-            leaves: series(change.leaves),
-            enters: series(change.enters),
-            width: width as f32,
+        let price = match self.objective.term() {
+            Term::Amount => parts.iter().zip(&self.weights).map(overflow).sum(),
+            Term::Probability => kernel::probability(self.level, scenarios, &parts).into(),
+        };
+        (price, self.caution.present * present)
+    }
+
+    /// The cost of a load that stays this far above capacity.
+    #[inline]
+    fn present_price(&self, excess: f64, capacity: f64, weight: f64) -> f64 {
+        match self.objective.term() {
+            _ if excess <= 0.0 => 0.0,
+            Term::Amount => weight * excess,
+            // The second part still falls with each move off a bin that is far above capacity.
+            Term::Probability => {
+                excess / (excess + CLEARLY_OVER * capacity) + excess / (excess + capacity)
+            }
         }
     }
+}
+
+#[inline]
+fn totals_after(sums: &Sums, outlook: &Outlook<Unit>, change: Change) -> Totals {
+    let mut totals = sums.totals;
+    let leaving = change.leaves.map_or(&[][..], |unit| &outlook.kinship.kin[unit]);
+    for (unit, sign) in change.signed() {
+        let traits = outlook.traits[unit];
+        // What the unit shares with the others on the bin, of which a leaving unit is none.
+        let with_others = |&(factor, part): &(u16, f32)| {
+            let gone = leaving.iter().find(|tie| tie.0 == factor).map_or(0.0, |tie| tie.1);
+            part * (sums.factors[usize::from(factor)] - gone)
+        };
+        let covariance: f32 = outlook.kinship.kin[unit].iter().map(with_others).sum();
+        totals.drift += sign * traits.drift;
+        totals.variance += sign * (traits.drift * traits.drift + 2.0 * f64::from(covariance));
+        totals.present += sign * traits.present;
+    }
+    totals
 }
 
 impl Pricing for HistoryPricing {
     type Load = Vec<Sums>;
 
-    fn empty(&self, bin: usize) -> Self::Load {
-        let filled = |(r, sums): (usize, &Sums)| Sums {
+    fn empty(&self, bin: BinId) -> Self::Load {
+        let filled = |(sums, outlook): (&Sums, &Outlook<Unit>)| Sums {
             excess: vec![-sums.capacity as f32; self.zeros.len()],
-            ties: self.scenarios.kinship[r].empty(),
+            factors: vec![0.0; outlook.kinship.factors],
             ..*sums
         };
-        self.empty[bin].iter().enumerate().map(filled).collect()
+        self.empty[bin].iter().zip(&self.forecast.outlooks).map(filled).collect()
     }
 
     fn apply(&self, load: &mut Self::Load, change: Change) {
-        for (r, sums) in load.iter_mut().enumerate() {
-            sums.drift = self.drift_after(sums, r, change);
-            self.scenarios.kinship[r].apply(&mut sums.ties, change);
-            let series = |unit: Option<usize>| {
-                unit.map_or(&self.zeros[..], |unit| self.scenarios.series(unit, r))
-            };
-            let moved = series(change.leaves).iter().zip(series(change.enters));
+        for (sums, outlook) in load.iter_mut().zip(&self.forecast.outlooks) {
+            sums.totals = totals_after(sums, outlook, change);
+            for (unit, sign) in change.signed() {
+                let kin = outlook.kinship.kin[unit].iter();
+                kin.for_each(|&(factor, part)| {
+                    sums.factors[usize::from(factor)] += sign as f32 * part
+                });
+            }
+            let moved =
+                self.series(outlook, change.leaves).iter().zip(self.series(outlook, change.enters));
             sums.excess
                 .iter_mut()
                 .zip(moved)
@@ -187,18 +272,29 @@ impl Pricing for HistoryPricing {
 
     #[inline]
     fn price(&self, load: &Self::Load, change: Change) -> Cost {
-        let slots = &self.slots;
-        let shifted = load.iter().enumerate().map(|(r, sums)| self.shifted(sums, r, change));
-        Cost::plain(match self.objective {
-            Objective::Overflow => shifted
-                .zip(&self.weights)
-                .map(|(load, weight)| weight * f64::from(kernel::overflow(self.level, slots, load)))
-                .sum(),
-            Objective::Worst | Objective::Any => {
-                kernel::probability(self.level, slots, &shifted.collect::<SmallVec<[_; 4]>>())
-                    .into()
-            }
-        })
+        let (ahead, present) = self.price_over(load, change, 0..self.zeros.len());
+        Cost::plain(ahead + present)
+    }
+
+    /// The standard error of the gain over runs of scenarios. A gain from one run alone, such as
+    /// from a single burst, equals its standard error.
+    fn doubt(&self, changes: [(&Self::Load, Change); 2]) -> f64 {
+        let count = self.zeros.len();
+        let length = count.div_ceil(RUNS).next_multiple_of(LANES);
+        let of_run = |first: usize| {
+            let run = first..count.min(first + length);
+            let price = |load: &Self::Load, change| self.price_over(load, change, run.clone()).0;
+            let gain: f64 = changes
+                .iter()
+                .map(|&(load, change)| price(load, Change::NONE) - price(load, change))
+                .sum();
+            (gain, f64::from(self.scenarios[run].iter().sum::<f32>()))
+        };
+        let runs: Vec<_> = (0..count).step_by(length).map(of_run).collect();
+        let (gain, weight) =
+            runs.iter().fold((0.0, 0.0), |sum, run| (sum.0 + run.0, sum.1 + run.1));
+        let squares: f64 = runs.iter().map(|run| (run.0 - gain * run.1 / weight).powi(2)).sum();
+        self.caution.errors * (squares * runs.len() as f64 / (runs.len() - 1).max(1) as f64).sqrt()
     }
 
     fn combine(&self) -> Combine {
@@ -206,12 +302,8 @@ impl Pricing for HistoryPricing {
     }
 
     #[inline]
-    fn size(&self, unit: usize) -> f64 {
-        self.scenarios.sizes[unit]
-    }
-
-    fn affinity(&self, _: &Self::Load) -> Option<f64> {
-        None
+    fn size(&self, unit: Unit) -> f64 {
+        self.forecast.outlooks.iter().map(|outlook| outlook.traits[unit].size).sum()
     }
 
     fn precision(&self) -> f64 {
@@ -228,15 +320,8 @@ impl Pricing for HistoryPricing {
     }
 
     fn effort(&self, units: usize) -> Effort {
-        const HOT: f64 = 0.002;
-        const COLD: f64 = 1e-5;
-        const WORK: f64 = 4.5e8;
-        let work = (2e5 * units as f64).max(WORK) * self.weights.len() as f64;
-        Effort {
-            work: work.min(2e3 * (units * units) as f64 * self.work()),
-            trials: &[],
-            hot: HOT,
-            cold: COLD,
-        }
+        let work = (WORK_PER_UNIT * units as f64).max(LEAST_WORK) * self.weights.len() as f64;
+        let most = PRICES_PER_PAIR * (units * units) as f64 * self.work();
+        Effort { work: work.min(most), trials: &[], hot: HOT, cold: COLD }
     }
 }

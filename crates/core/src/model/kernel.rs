@@ -11,8 +11,7 @@ use fearless_simd::prelude::*;
 use fearless_simd::{Level, dispatch, f32x8};
 use smallvec::SmallVec;
 
-/// Series are padded to a multiple of this.
-pub(super) const LANES: usize = 8;
+use crate::forecast::LANES;
 
 /// One resource of a bin after a change: its load less its capacity is `excess - leaves + enters`.
 #[derive(Clone, Copy)]

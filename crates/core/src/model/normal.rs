@@ -1,18 +1,43 @@
 //! The normal model: a bin is the sum of its units' means and variances.
 
-use super::{Change, Effort, Pricing};
+use super::{Effort, Pricing};
+use crate::change::Change;
 use crate::cost::{Combine, Cost};
+use crate::index::{BinId, By, Each, Unit};
+use crate::objective::{Objective, Term};
 use crate::problem::Blend;
-use crate::rules::Layout;
-use crate::settings::Objective;
+use crate::rules::Rulebook;
+
+/// The weight of a unit's deviation in its size. It only parts units of equal mean.
+const DEVIATION_IN_SIZE: f64 = 0.1;
+
+// The annealing's work and temperatures were chosen on the instances of `benchmarks/normal.py`.
+/// The work for each pair of units, and the most, which takes about half a second.
+const WORK_PER_PAIR: f64 = 1e5;
+const MOST_WORK: f64 = 6e8;
+/// The sorted split is nearly the best plan for very many units, so the work falls as this over
+/// their number, but not below the second figure for each.
+const WORK_TIMES_UNITS: f64 = 1e13;
+const LEAST_WORK_PER_UNIT: f64 = 150.0;
+/// Up to this many units, short runs at these temperatures find the broad shape first. With more,
+/// they end too far from a minimum to choose between.
+const FEW_UNITS: f64 = 3000.0;
+const TRIALS: &[f64] = &[0.004, 0.008, 0.012, 0.016, 0.02, 0.025];
+/// The first temperature after trials and without, and the last.
+const HOT_AFTER_TRIALS: f64 = 0.003;
+const HOT: f64 = 0.004;
+const COLD: f64 = 1e-4;
+/// Past this many units the temperatures fall, since each change is a smaller share of a bin.
+const COOLER_FROM: f64 = 1e4;
 
 pub(crate) struct NormalPricing {
     objective: Objective,
+    /// For each resource in the objective.
     weights: Vec<f64>,
     /// Mean and variance, by unit and then by resource.
     moments: Vec<[f64; 2]>,
-    sizes: Vec<f64>,
-    empty: Vec<Vec<Sums>>,
+    sizes: By<Unit, f64>,
+    empty: By<BinId, Vec<Sums>>,
 }
 
 /// One resource of one bin.
@@ -26,44 +51,43 @@ pub(crate) struct Sums {
 }
 
 impl NormalPricing {
-    pub fn new(layout: &Layout, objective: Objective) -> Self {
-        let problem = layout.problem;
-        let demand = &problem.demand;
-        let total =
-            |unit: usize, of: &[f64]| layout.services(unit).map(|service| of[service]).sum::<f64>();
+    pub fn new(book: &Rulebook, objective: Objective) -> Self {
+        let (problem, demand, units) = (book.problem, &book.problem.demand, &book.units);
         let of_unit = |unit| {
-            problem
-                .resources()
-                .map(move |r| [total(unit, demand.mean(r)), total(unit, demand.variance(r))])
+            problem.priced().map(move |r| {
+                [units.sum(unit, demand.means(r)), units.sum(unit, demand.variances(r))]
+            })
         };
         let blend = Blend::new(problem);
         let (mean, variance) = (blend.mean(), blend.variance());
+        let size = |unit| {
+            units.sum(unit, Each::from_ref(&mean))
+                + DEVIATION_IN_SIZE * units.sum(unit, Each::from_ref(&variance)).sqrt()
+        };
         let sums = |capacity| Sums { capacity, mean: 0.0, variance: 0.0, varying: 0.0 };
-        let overflow = objective == Objective::Overflow;
+        let weights = problem.overflow_weights();
+        let weight = |r: usize| match objective.term() {
+            Term::Amount => weights[r],
+            Term::Probability => 1.0,
+        };
         Self {
             objective,
-            weights: if overflow {
-                problem.overflow_weights()
-            } else {
-                vec![1.0; problem.resources().len()]
-            },
-            moments: (0..layout.units()).flat_map(of_unit).collect(),
-            sizes: (0..layout.units())
-                .map(|unit| total(unit, &mean) + 0.1 * total(unit, &variance).sqrt())
-                .collect(),
+            weights: problem.priced().map(weight).collect(),
+            moments: units.all().flat_map(of_unit).collect(),
+            sizes: units.all().map(size).collect(),
             empty: problem
                 .bins
                 .iter()
-                .map(|bin| problem.resources().map(|r| sums(bin.usable(r))).collect())
+                .map(|bin| problem.priced().map(|r| sums(bin.usable(r))).collect())
                 .collect(),
         }
     }
 
     #[inline]
     fn changed(&self, mut sums: Sums, resource: usize, change: Change) -> Sums {
-        let mut add = |unit: Option<usize>, sign: f64| {
+        let mut add = |unit: Option<Unit>, sign: f64| {
             if let Some(unit) = unit {
-                let [mean, variance] = self.moments[unit * self.weights.len() + resource];
+                let [mean, variance] = self.moments[unit.number() * self.weights.len() + resource];
                 sums.mean += sign * mean;
                 sums.varying += if variance > 0.0 { sign } else { 0.0 };
                 sums.variance = if sums.varying > 0.0 {
@@ -82,7 +106,7 @@ impl NormalPricing {
 impl Pricing for NormalPricing {
     type Load = Vec<Sums>;
 
-    fn empty(&self, bin: usize) -> Self::Load {
+    fn empty(&self, bin: BinId) -> Self::Load {
         self.empty[bin].clone()
     }
 
@@ -99,7 +123,15 @@ impl Pricing for NormalPricing {
                 .normal_term(sums.mean, sums.variance, sums.capacity)
                 .times(self.weights[r])
         };
-        (1..load.len()).fold(term(0), |total, r| total.plus(term(r)))
+        (0..load.len()).fold(Cost::ZERO, |total, r| total.plus(term(r)))
+    }
+
+    /// A small hazard is its probability. A large one still falls as a bin is relieved.
+    fn worth(&self, cost: Cost) -> f64 {
+        match self.objective.term() {
+            Term::Amount => cost.value(),
+            Term::Probability => cost.value().ln_1p(),
+        }
     }
 
     fn combine(&self) -> Combine {
@@ -107,7 +139,7 @@ impl Pricing for NormalPricing {
     }
 
     #[inline]
-    fn size(&self, unit: usize) -> f64 {
+    fn size(&self, unit: Unit) -> f64 {
         self.sizes[unit]
     }
 
@@ -122,24 +154,13 @@ impl Pricing for NormalPricing {
 
     fn effort(&self, units: usize) -> Effort {
         let units = units as f64;
-        let work = (1e5 * units * units).min(6e8).min(1e13 / units).max(150.0 * units)
-            * self.weights.len() as f64;
-        // Short runs end too far from a minimum to choose between once there are many units.
-        if units > 3000.0 {
-            Effort {
-                work,
-                trials: &[],
-                hot: 0.004 * (1e4 / units).min(1.0),
-                cold: 1e-4 * (1e4 / units).min(1.0),
-            }
-        } else {
-            Effort {
-                work,
-                trials: &[0.004, 0.008, 0.012, 0.016, 0.02, 0.025],
-                hot: 0.003,
-                cold: 1e-4,
-            }
+        let work = (WORK_PER_PAIR * units * units).min(MOST_WORK).min(WORK_TIMES_UNITS / units);
+        let work = work.max(LEAST_WORK_PER_UNIT * units) * self.weights.len() as f64;
+        if units <= FEW_UNITS {
+            return Effort { work, trials: TRIALS, hot: HOT_AFTER_TRIALS, cold: COLD };
         }
+        let cooler = (COOLER_FROM / units).min(1.0);
+        Effort { work, trials: &[], hot: HOT * cooler, cold: COLD * cooler }
     }
 
     fn tries(&self, units: usize) -> usize {

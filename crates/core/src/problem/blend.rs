@@ -5,29 +5,39 @@ use std::borrow::Cow;
 use super::Problem;
 
 /// One amount per service or bin: the sum of its shares of each resource's total capacity.
-/// A lone resource is left as it is.
+/// A lone resource is left as it is. Limits count only where there is nothing else.
 pub(crate) struct Blend<'a> {
     problem: &'a Problem,
-    scales: Vec<f64>,
+    /// Each resource that counts, with what one unit of it adds.
+    scales: Vec<(usize, f64)>,
 }
 
 impl<'a> Blend<'a> {
     pub fn new(problem: &'a Problem) -> Self {
+        match problem.priced().len() {
+            0 => Self::of(problem, problem.resources()),
+            _ => Self::of(problem, problem.priced()),
+        }
+    }
+
+    /// The blend of these resources, of which there must be at least one.
+    pub fn of(problem: &'a Problem, resources: impl Iterator<Item = usize>) -> Self {
         let scale = |r: usize| {
             let total = problem.capacities(r).iter().sum::<f64>().max(problem.demand.total_mean(r));
-            if total > 0.0 { total.recip() } else { 0.0 }
+            (r, if total > 0.0 { total.recip() } else { 0.0 })
         };
-        Self { problem, scales: problem.resources().map(scale).collect() }
+        Self { problem, scales: resources.map(scale).collect() }
     }
 
     fn mix<'b>(&self, power: i32, of: impl Fn(usize) -> Cow<'b, [f64]>) -> Cow<'b, [f64]> {
-        let first = of(0);
-        if self.scales.len() == 1 {
-            return first;
+        if let [(lone, _)] = self.scales[..] {
+            return of(lone);
         }
-        let mut mixed = vec![0.0; first.len()];
-        for (r, scale) in self.scales.iter().enumerate() {
-            mixed.iter_mut().zip(of(r).iter()).for_each(|(sum, x)| *sum += scale.powi(power) * x);
+        let mut mixed = Vec::new();
+        for &(r, scale) in &self.scales {
+            let amounts = of(r);
+            mixed.resize(amounts.len(), 0.0);
+            mixed.iter_mut().zip(amounts.iter()).for_each(|(sum, x)| *sum += scale.powi(power) * x);
         }
         mixed.into()
     }

@@ -9,7 +9,8 @@ use rayon::prelude::*;
 
 use super::{Timeline, gaps};
 use crate::error::{Result, ensure, listed};
-use crate::statistics::{moments, quantile};
+use crate::index::{Each, Service};
+use crate::statistics::{highest, moments, quantile};
 
 /// The largest amount accepted anywhere. It keeps sums and squares finite.
 pub(crate) const LARGEST: f64 = 1e30;
@@ -41,23 +42,31 @@ struct Usage {
     samples: Option<Vec<f32>>,
     /// A series without gaps for each service whose samples will not do as they are.
     filled: OnceLock<Vec<Option<Box<[f32]>>>>,
+    total: OnceLock<Vec<f64>>,
 }
 
 impl Usage {
+    fn new(mean: Vec<f64>, variance: Vec<f64>, samples: Option<Vec<f32>>) -> Self {
+        Self { mean, variance, samples, filled: OnceLock::new(), total: OnceLock::new() }
+    }
+
+    /// Drops what was worked out from figures that have since changed.
+    fn forget(&mut self) {
+        self.filled.take();
+        self.total.take();
+    }
+
     fn measured(samples: Vec<f32>, slots: usize) -> Self {
         let (mean, variance) = samples.par_chunks(slots).map(moments).unzip();
-        Self { mean, variance, samples: Some(samples), filled: OnceLock::new() }
+        Self::new(mean, variance, Some(samples))
     }
 
     fn select(&self, services: &[usize], slots: usize) -> Self {
-        Self {
-            mean: services.iter().map(|&i| self.mean[i]).collect(),
-            variance: services.iter().map(|&i| self.variance[i]).collect(),
-            filled: OnceLock::new(),
-            samples: self.samples.as_ref().map(|all| {
-                services.iter().map(|&i| &all[i * slots..][..slots]).collect::<Vec<_>>().concat()
-            }),
-        }
+        let pick = |all: &[f64]| services.iter().map(|&i| all[i]).collect();
+        let samples = self.samples.as_ref().map(|all| {
+            services.iter().map(|&i| &all[i * slots..][..slots]).collect::<Vec<_>>().concat()
+        });
+        Self::new(pick(&self.mean), pick(&self.variance), samples)
     }
 }
 
@@ -101,7 +110,7 @@ impl Demand {
                  the mean and the standard deviation must be from 0 to {LARGEST:e}"
             );
         }
-        let usage = vec![Usage { mean, variance, samples: None, filled: OnceLock::new() }];
+        let usage = vec![Usage::new(mean, variance, None)];
         Ok(Self { services, resources: vec![resource.into()], usage, timeline: None })
     }
 
@@ -167,9 +176,17 @@ impl Demand {
         self.timeline = self.timeline.or(other.timeline);
         self.resources.extend(other.resources);
         self.usage.extend(other.usage);
-        self.usage.iter_mut().for_each(|usage| usage.filled = OnceLock::new());
+        self.usage.iter_mut().for_each(Usage::forget);
         ensure_unique("resource", self.resources.iter())?;
         Ok(self)
+    }
+
+    /// One demand from that for each resource.
+    pub(crate) fn joined(mut parts: impl Iterator<Item = Result<Self>>) -> Result<Self> {
+        let none =
+            || Err(crate::error::Error::Invalid("there is no resource; give at least one".into()));
+        let first = parts.next().unwrap_or_else(none)?;
+        parts.try_fold(first, |all, part| all.join(part?))
     }
 
     /// The demand after it grows by a share: 0.2 multiplies every sample by 1.2.
@@ -180,7 +197,7 @@ impl Demand {
         );
         let factor = 1.0 + growth;
         for usage in &mut self.usage {
-            usage.filled.take();
+            usage.forget();
             usage.mean.iter_mut().for_each(|mean| *mean *= factor);
             usage.variance.iter_mut().for_each(|variance| *variance *= factor * factor);
             usage.samples.iter_mut().flatten().for_each(|x| *x = (f64::from(*x) * factor) as f32);
@@ -219,8 +236,24 @@ impl Demand {
         self.usage[resource].samples.as_ref().map(|all| &all[service * slots..][..slots])
     }
 
+    pub(crate) fn name(&self, service: Service) -> &str {
+        &self.services[service.number()]
+    }
+
+    pub(crate) fn means(&self, resource: usize) -> &Each<Service, f64> {
+        Each::from_ref(self.mean(resource))
+    }
+
+    pub(crate) fn variances(&self, resource: usize) -> &Each<Service, f64> {
+        Each::from_ref(self.variance(resource))
+    }
+
+    pub(crate) fn each_service(&self) -> impl ExactSizeIterator<Item = Service> + Clone + use<> {
+        Service::all(self.services.len())
+    }
+
     /// One service's series with its gaps filled. A resource with no history stays at its mean.
-    pub(crate) fn series(&self, resource: usize, service: usize) -> &[f32] {
+    pub(crate) fn series(&self, resource: usize, service: Service) -> &[f32] {
         let usage = &self.usage[resource];
         let day = self.timeline.and_then(|timeline| timeline.day());
         let fill = |i: usize| match self.samples(resource, i) {
@@ -231,21 +264,59 @@ impl Demand {
             None => Some(vec![usage.mean[i] as f32; self.slots()].into()),
         };
         let filled = usage.filled.get_or_init(|| (0..self.services.len()).map(fill).collect());
-        filled[service].as_deref().or(self.samples(resource, service)).unwrap_or_default()
+        let number = service.number();
+        filled[number].as_deref().or(self.samples(resource, number)).unwrap_or_default()
     }
 
     /// The summed series of some services.
     pub(crate) fn load(
         &self,
         resource: usize,
-        services: impl IntoIterator<Item = usize>,
+        services: impl IntoIterator<Item = Service>,
     ) -> Vec<f64> {
+        if !self.has_history(resource) {
+            let means = self.means(resource);
+            return vec![services.into_iter().fold(0.0, |sum, i| sum + means[i]); self.slots()];
+        }
         let mut load = vec![0.0; self.slots()];
         for service in services {
             let series = self.series(resource, service);
             load.iter_mut().zip(series).for_each(|(sum, &x)| *sum += f64::from(x));
         }
         load
+    }
+
+    /// The summed series of all the services.
+    pub(crate) fn total(&self, resource: usize) -> &[f64] {
+        self.usage[resource].total.get_or_init(|| self.load(resource, self.each_service()))
+    }
+
+    /// What a hard limit must cover for these services: their peak, or with no history their mean.
+    pub(crate) fn peak(&self, resource: usize, services: &[Service]) -> f64 {
+        highest(self.load(resource, services.iter().copied()))
+    }
+
+    /// Whether every service's demand is the same in all slots, as a configured size is.
+    pub(crate) fn is_steady(&self, resource: usize) -> bool {
+        !self.has_history(resource) || self.variance(resource).iter().all(|&v| v == 0.0)
+    }
+
+    /// The demand with each resource's samples changed. `adjust` takes the resource, and returns
+    /// what to do with each of its samples.
+    pub(crate) fn adjusted<F: Fn(f32) -> f32 + Sync>(&self, adjust: impl Fn(usize) -> F) -> Self {
+        let of = |(r, usage): (usize, &Usage)| match &usage.samples {
+            Some(samples) => {
+                let adjust = adjust(r);
+                Usage::measured(samples.par_iter().map(|&x| adjust(x)).collect(), self.slots())
+            }
+            None => usage.clone(),
+        };
+        Self {
+            services: self.services.clone(),
+            resources: self.resources.clone(),
+            usage: self.usage.iter().enumerate().map(of).collect(),
+            timeline: self.timeline,
+        }
     }
 
     pub(crate) fn has_history(&self, resource: usize) -> bool {
@@ -293,7 +364,7 @@ impl Demand {
     pub(crate) fn window(&self, slots: &Range<usize>, known: &Range<usize>) -> Self {
         let cut = |usage: &Usage| {
             let Some(all) = &usage.samples else {
-                return Usage { filled: OnceLock::new(), ..usage.clone() };
+                return Usage::new(usage.mean.clone(), usage.variance.clone(), None);
             };
             let mut samples = Vec::with_capacity(self.services.len() * slots.len());
             for series in all.chunks(self.slots()) {
@@ -321,7 +392,7 @@ impl Demand {
         let slots = self.slots();
         self.services.push(service.to_string());
         for (usage, &size) in self.usage.iter_mut().zip(size) {
-            usage.filled.take();
+            usage.forget();
             usage.mean.push(size);
             usage.variance.push(0.0);
             if let Some(samples) = &mut usage.samples {

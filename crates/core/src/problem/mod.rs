@@ -14,11 +14,13 @@ pub use bin::{Bin, BinType};
 pub(crate) use blend::Blend;
 pub use demand::Demand;
 pub(crate) use demand::LARGEST;
-use foldhash::HashSet;
+use foldhash::{HashMap, HashSet};
 pub use rule::Rule;
 pub use timeline::Timeline;
+pub(crate) use timeline::{DAY, HOUR, SHORT_HISTORY, WEEK};
 
 use crate::error::{Error, Result, ensure, listed};
+use crate::index::{BinId, By, Each, Homes, Service, ServiceBins, members};
 use crate::settings::{Model, Settings};
 use crate::statistics::highest;
 
@@ -38,31 +40,24 @@ use crate::statistics::highest;
 #[derive(Debug, Clone)]
 pub struct Problem {
     pub(crate) demand: Arc<Demand>,
-    pub(crate) bins: Vec<Bin>,
-    pub(crate) rules: Vec<Rule>,
+    pub(crate) bins: By<BinId, Bin>,
+    pub(crate) rules: Arc<Vec<Rule>>,
     pub(crate) weights: Vec<f64>,
     pub(crate) hard: Vec<bool>,
+    /// The resources in the objective: all but the limits.
+    priced: Vec<usize>,
 }
 
 impl Problem {
     /// A problem with no rules.
     pub fn new(demand: Demand, bins: Vec<Bin>) -> Result<Self> {
         let resources = demand.resources().len();
-        demand::ensure_unique("bin", bins.iter().map(|bin| &bin.name))?;
-        for bin in &bins {
-            let name = &bin.name;
-            for amounts in [&bin.capacity, &bin.reserve, &bin.min_capacity] {
-                ensure_amounts(&format!("bin '{name}'"), amounts, &demand)?;
-            }
-            ensure!(
-                (0..resources).all(|r| bin.reserve[r].max(bin.min_capacity[r]) <= bin.capacity[r]),
-                "bin '{name}' has a reserve or a least capacity above its capacity; lower it"
-            );
-        }
+        ensure_bins(&bins, &demand)?;
         Ok(Self {
             demand: Arc::new(demand),
-            bins,
-            rules: Vec::new(),
+            bins: bins.into(),
+            rules: Arc::default(),
+            priced: (0..resources).collect(),
             weights: vec![1.0; resources],
             hard: vec![false; resources],
         })
@@ -83,12 +78,12 @@ impl Problem {
             if let Some(pin) = &rule.pin {
                 ensure!(bins.contains(pin), "'{name}' is pinned to '{pin}', which is not a bin");
             }
-            for place in &rule.allow {
-                let known = places.contains(place);
-                ensure!(
-                    known,
-                    "'{name}' is allowed on '{place}', which is neither a bin nor a zone"
-                );
+            for (verb, named) in [("is allowed on", &rule.allow), ("prefers", &rule.prefer)] {
+                if let Some(place) = named.iter().find(|place| !places.contains(place)) {
+                    return Err(Error::Invalid(format!(
+                        "'{name}' {verb} '{place}', which is neither a bin nor a zone nor a label"
+                    )));
+                }
             }
             ensure!(
                 rule.move_cost.is_none_or(|cost| (0.0..=LARGEST).contains(&cost)),
@@ -105,7 +100,7 @@ impl Problem {
         for (name, size) in declared {
             Arc::make_mut(&mut self.demand).declare(name, size);
         }
-        self.rules.extend(rules);
+        Arc::make_mut(&mut self.rules).extend(rules);
         demand::ensure_unique("the rule for", self.rules.iter().map(|rule| &rule.service))?;
         Ok(self)
     }
@@ -128,7 +123,10 @@ impl Problem {
 
     /// Makes a resource a hard limit that stays out of the objective, such as requests or vCPUs.
     pub fn with_limit(self, resource: &str) -> Result<Self> {
-        self.with_hard(resource)?.with_weight(resource, 0.0)
+        let limit = self.resource(resource)?;
+        let mut problem = self.with_hard(resource)?;
+        problem.priced.retain(|&r| r != limit);
+        Ok(problem)
     }
 
     /// The rules, in the order given.
@@ -143,7 +141,7 @@ impl Problem {
 
     /// The bins.
     pub fn bins(&self) -> &[Bin] {
-        &self.bins
+        &self.bins.raw
     }
 
     /// The model that the settings ask for, or the one that suits the demand.
@@ -152,12 +150,36 @@ impl Problem {
             settings.effort > 0.0 && settings.effort <= 1e6,
             "effort must be above 0 and at most 1e6"
         );
-        let has_history = self.demand.timeline().is_some();
         ensure!(
-            has_history || settings.model != Some(Model::History),
+            self.has_history() || settings.model != Some(Model::History),
             "the history model needs a history, but the demand is a summary; use the normal model"
         );
-        Ok(settings.model.unwrap_or(if has_history { Model::History } else { Model::Normal }))
+        Ok(settings.model.unwrap_or(if self.has_history() {
+            Model::History
+        } else {
+            Model::Normal
+        }))
+    }
+
+    /// Whether some resource in the objective has a history.
+    pub(crate) fn has_history(&self) -> bool {
+        self.priced().any(|r| self.demand.has_history(r))
+    }
+
+    /// Whether a resource's demand is a given size, of which a forecast has nothing to say.
+    pub(crate) fn is_fixed(&self, resource: usize) -> bool {
+        !self.demand.has_history(resource) || self.hard[resource] && self.demand.is_steady(resource)
+    }
+
+    /// The resources in the objective.
+    pub(crate) fn priced(&self) -> impl ExactSizeIterator<Item = usize> + Clone + '_ {
+        self.priced.iter().copied()
+    }
+
+    /// The resources in the objective: all but the limits.
+    #[doc(hidden)]
+    pub fn priced_resources(&self) -> &[usize] {
+        &self.priced
     }
 
     pub(crate) fn service_count(&self) -> usize {
@@ -173,11 +195,12 @@ impl Problem {
         self.bins.iter().map(|bin| bin.usable(resource)).collect()
     }
 
-    /// What one unit of each resource's overflow costs: 1 for a lone resource, and otherwise its
-    /// weight over its total mean demand.
+    /// What one unit of each resource's overflow costs: nothing for a limit, 1 for a lone other
+    /// resource, and otherwise its weight over its total mean demand.
     pub(crate) fn overflow_weights(&self) -> Vec<f64> {
         let weight = |r: usize| match self.demand.total_mean(r) {
-            _ if self.weights.len() == 1 => 1.0,
+            _ if !self.priced.contains(&r) => 0.0,
+            _ if self.priced.len() == 1 => 1.0,
             0.0 => self.weights[r],
             total => self.weights[r] / total,
         };
@@ -193,19 +216,47 @@ impl Problem {
     }
 
     pub(crate) fn with_bins(&self, bins: Vec<Bin>) -> Self {
-        Self { bins, ..self.clone() }
+        Self { bins: bins.into(), ..self.clone() }
+    }
+
+    /// The problem on other demand of the same services and resources.
+    pub(crate) fn with_demand(&self, demand: Demand) -> Self {
+        self.on(Arc::new(demand))
+    }
+
+    /// The same, for demand that is shared.
+    pub(crate) fn on(&self, demand: Arc<Demand>) -> Self {
+        Self { demand, ..self.clone() }
+    }
+
+    /// The problem of these services alone, with their rules.
+    pub(crate) fn only(&self, services: &[Service]) -> Self {
+        let demand = self.demand.select(&services.iter().map(|i| i.number()).collect::<Vec<_>>());
+        let kept = demand.index();
+        let rules = self.rules.iter().filter(|rule| kept.contains_key(rule.service.as_str()));
+        Self { rules: Arc::new(rules.cloned().collect()), ..self.with_demand(demand) }
+    }
+
+    /// Each service's rule; empty if there are no rules.
+    pub(crate) fn rule_of(&self) -> By<Service, Option<&Rule>> {
+        if self.rules.is_empty() {
+            return By::new();
+        }
+        let index = self.demand.index();
+        let mut rule_of = vec![None; self.service_count()];
+        self.rules.iter().for_each(|rule| rule_of[index[rule.service.as_str()]] = Some(rule));
+        rule_of.into()
     }
 
     /// The services whose mean exceeds every bin in some resource.
-    pub(crate) fn oversized(&self) -> Vec<usize> {
+    pub(crate) fn oversized(&self) -> Vec<Service> {
         let largest: Vec<_> = self.resources().map(|r| highest(self.capacities(r))).collect();
-        let exceeds =
-            |&service: &usize| self.resources().any(|r| self.demand.mean(r)[service] > largest[r]);
-        (0..self.service_count()).filter(exceeds).collect()
+        let exceeds = |&i: &Service| self.resources().any(|r| self.demand.means(r)[i] > largest[r]);
+        self.demand.each_service().filter(exceeds).collect()
     }
 
     /// Checks a placement given by the user; `None` is a service that it leaves out.
-    pub(crate) fn ensure_placement(&self, bin_of: &[Option<usize>]) -> Result<()> {
+    pub(crate) fn homes(&self, bin_of: &[Option<usize>]) -> Result<Homes> {
         ensure!(
             bin_of.len() == self.service_count()
                 && bin_of.iter().flatten().all(|&bin| bin < self.bins.len()),
@@ -213,26 +264,43 @@ impl Problem {
             self.service_count(),
             self.bins.len()
         );
-        Ok(())
+        Ok(bin_of.iter().map(|bin| bin.map(BinId::from)).collect())
     }
 
     /// A placement given by the user, which must leave out no service.
-    pub(crate) fn complete(&self, bin_of: &[Option<usize>]) -> Result<Vec<usize>> {
-        self.ensure_placement(bin_of)?;
-        let absent = self.demand.services().iter().zip(bin_of).filter(|(_, bin)| bin.is_none());
+    pub(crate) fn complete(&self, bin_of: &[Option<usize>]) -> Result<ServiceBins> {
+        let homes = self.homes(bin_of)?;
         ensure!(
-            bin_of.iter().all(Option::is_some),
+            homes.iter().all(Option::is_some),
             "the plan does not place {}; add them to it, or let `rebalance` place them",
-            listed(absent.map(|(name, _)| name))
+            self.names(homes.keys().filter(|&service| homes[service].is_none()))
         );
-        Ok(bin_of.iter().flatten().copied().collect())
+        Ok(homes.into_iter().flatten().collect())
     }
 
     /// The services on each bin.
-    pub(crate) fn members(&self, bin_of: &[usize]) -> Vec<Vec<usize>> {
-        let mut members = vec![Vec::new(); self.bins.len()];
-        bin_of.iter().enumerate().for_each(|(service, &bin)| members[bin].push(service));
-        members
+    pub(crate) fn members(&self, bin_of: &Each<Service, BinId>) -> By<BinId, Vec<Service>> {
+        members(self.bins.len(), bin_of.iter().copied().map(Some))
+    }
+
+    /// Quotes the first few of these services.
+    pub(crate) fn names(&self, services: impl IntoIterator<Item = Service>) -> String {
+        listed(services.into_iter().map(|service| self.demand.name(service)))
+    }
+
+    /// Quotes the first few of these bins.
+    pub(crate) fn bin_names(&self, bins: impl IntoIterator<Item = BinId>) -> String {
+        listed(bins.into_iter().map(|bin| &self.bins[bin].name))
+    }
+
+    /// Each bin's zone number. A bin with no zone is a zone of its own.
+    pub(crate) fn zones(&self) -> By<BinId, usize> {
+        let mut numbers = HashMap::default();
+        let number = |(id, bin): (BinId, &Bin)| {
+            let next = numbers.len();
+            *numbers.entry(bin.zone.clone().ok_or(id)).or_insert(next)
+        };
+        self.bins.iter_enumerated().map(number).collect()
     }
 
     fn resource(&self, name: &str) -> Result<usize> {
@@ -241,6 +309,20 @@ impl Problem {
             Error::Invalid(format!("there is no resource '{name}'; choose from {}", listed(names)))
         })
     }
+}
+
+pub(crate) fn ensure_bins(bins: &[Bin], demand: &Demand) -> Result<()> {
+    demand::ensure_unique("bin", bins.iter().map(|bin| &bin.name))?;
+    for Bin { name, capacity, reserve, min_capacity, .. } in bins {
+        for amounts in [capacity, reserve, min_capacity] {
+            ensure_amounts(&format!("bin '{name}'"), amounts, demand)?;
+        }
+        ensure!(
+            (0..capacity.len()).all(|r| reserve[r].max(min_capacity[r]) <= capacity[r]),
+            "bin '{name}' has a reserve or a least capacity above its capacity; lower it"
+        );
+    }
+    Ok(())
 }
 
 pub(crate) fn ensure_amounts(what: &str, amounts: &[f64], demand: &Demand) -> Result<()> {

@@ -1,7 +1,5 @@
 //! What a user demands of one service's place.
 
-use super::Bin;
-
 /// The rules for one service: one row of a rules table.
 #[derive(Debug, Clone, Default, PartialEq)]
 #[non_exhaustive]
@@ -34,12 +32,5 @@ impl Rule {
     /// A rule that demands nothing yet.
     pub fn new(service: impl Into<String>) -> Self {
         Self { service: service.into(), ..Self::default() }
-    }
-
-    /// Whether the pin and the allow list let the service onto the bin.
-    pub(crate) fn permits(&self, bin: &Bin) -> bool {
-        let names = |place: &String| bin.places().any(|name| name == place);
-        self.pin.as_ref().is_none_or(|pin| *pin == bin.name)
-            && (self.allow.is_empty() || self.allow.iter().any(names))
     }
 }

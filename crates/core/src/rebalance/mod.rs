@@ -1,84 +1,54 @@
 //! Improves a running placement with few moves, in an order that is safe to carry out.
+//!
+//! First come the moves that are [`forced`]. Then either [`improve`] adds those that pay, or
+//! [`reach`] finds the fewest that meet a risk. [`sequence`] and [`order`] put them in order, and
+//! [`explain`] gives each its reason.
 
-mod choose;
+mod consolidate;
+mod day_ahead;
 mod explain;
+mod forced;
+mod improve;
+mod options;
 mod order;
-mod prune;
+mod reach;
+mod running;
+mod sequence;
 mod untangle;
 
-use std::sync::atomic::AtomicUsize;
+pub use day_ahead::DayAhead;
+use explain::Teller;
+use forced::Reached;
+pub(crate) use improve::Improver;
+pub use options::{Eagerness, Held, Move, Rebalance, RebalanceOptions};
+use order::{Route, Underway};
+use reach::Reacher;
+pub(crate) use running::{Running, situation};
 
-use schemars::JsonSchema;
-use serde::Serialize;
-
-use crate::assess::{Assessor, Plan};
-use crate::error::{Result, ensure, listed};
+use crate::assess::Assessor;
+use crate::error::Result;
+use crate::forecast::Horizon;
+use crate::gauge::Gauge;
+use crate::index::{BinId, Service, UnitBins};
+use crate::objective::Objective;
 use crate::pace::Pace;
-use crate::problem::Problem;
-use crate::rules::{Exceptions, Layout, broken_rules};
-use crate::search::Spend;
-use crate::settings::{Method, Objective, Settings};
-use crate::solve::Planner;
-use choose::Chooser;
+use crate::problem::{DAY, Problem, Timeline};
+use crate::rules::{Force, withheld};
+use crate::settings::{Method, Settings};
+use crate::solve::{Optimiser, Planner};
+use crate::words::duration;
 
-/// How much a rebalancing may move, and what it must achieve.
-#[derive(Debug, Clone, Default)]
-#[non_exhaustive]
-pub struct RebalanceOptions {
-    /// The most moves, counting repairs, drains and parking.
-    pub max_moves: Option<usize>,
-    /// The most that the moves' `move_cost`s may add up to.
-    pub move_budget: Option<f64>,
-    /// Make the fewest moves after which each bin overflows with at most this probability. The
-    /// objective is then `worst`.
-    pub risk: Option<f64>,
-    /// What a move of average cost must take off the objective. By default that is set from the data.
-    pub min_gain: Option<f64>,
-    /// The names of bins to empty.
-    pub drain: Vec<String>,
-}
-
-/// A new plan and the way to it.
-#[derive(Debug, Clone, Serialize, JsonSchema)]
-#[non_exhaustive]
-pub struct Rebalance {
-    /// The plan after every move.
-    #[serde(flatten)]
-    pub plan: Plan,
-    /// The moves, in the order in which to carry them out.
-    pub moves: Vec<Move>,
-    /// The services that had no bin. Start them after the moves.
-    pub newcomers: Vec<String>,
-    /// The cost before any move, with the newcomers where the plan puts them.
-    pub current_cost: f64,
-    /// The cost of a fresh plan, free to move everything.
-    pub fresh_cost: f64,
-    /// The bins before any move, in input order.
-    pub current_bins: Vec<crate::BinRisk>,
-}
-
-/// One migration.
-#[derive(Debug, Clone, Serialize, JsonSchema)]
-#[non_exhaustive]
-pub struct Move {
-    /// What moves.
-    pub service: String,
-    /// The bin it leaves.
-    pub from: String,
-    /// The bin it goes to.
-    pub to: String,
-    /// How much the cost falls with this move. It can rise, where the move prepares another.
-    pub gain: f64,
-    /// The cost once this move is made.
-    pub cost_after: f64,
-    /// The service's move cost.
-    pub move_cost: f64,
-    /// Why it moves.
-    pub reason: String,
-}
+/// Beside a decision for the hours ahead or for a risk, a fresh plan is only a figure to compare
+/// with, and gets this share of the effort.
+const ASIDE_EFFORT: f64 = 0.1;
+/// At most this many broken rules get a warning.
+const WARNED_BREACHES: usize = 10;
 
 /// The best plan that few moves can reach from `current`: each service's bin index, or `None` for
 /// a newcomer, whose placing is no move.
+///
+/// A service with `None` that stopped reporting long ago is named in [`Rebalance::gone`], and is no
+/// part of the result's problem.
 ///
 /// ```
 /// use stochpack_core::{Bin, Demand, Problem, RebalanceOptions, Settings, rebalance};
@@ -98,140 +68,233 @@ pub fn rebalance(
     options: &RebalanceOptions,
     settings: &Settings,
 ) -> Result<Rebalance> {
-    problem.ensure_placement(current)?;
-    let mut planner = Planner::new(problem, settings)?;
-    if let Some(risk) = options.risk {
-        crate::size::ensure_risk(risk)?;
-        planner.objective = Objective::Worst;
+    let homes = problem.homes(current)?;
+    options.check(problem, settings)?;
+    let (gone, alive): (Vec<Service>, Vec<_>) =
+        homes.keys().partition(|&i| homes[i].is_none() && running::is_gone(problem, i));
+    if gone.is_empty() || alive.is_empty() {
+        return decide(problem, homes, options, settings);
     }
-    for (what, amount) in [("move budget", options.move_budget), ("least gain", options.min_gain)] {
-        ensure!(
-            amount.is_none_or(|amount| amount.is_finite() && amount >= 0.0),
-            "the {what} must be 0 or more"
-        );
-    }
-    let exceptions = exceptions(problem, current, &options.drain)?;
-    let layout = Layout::new(problem, &exceptions)?;
-    let stepwise = Layout::stepwise(problem, &exceptions);
-    let move_cost = |service| layout.rule(service).and_then(|rule| rule.move_cost).unwrap_or(1.0);
-    let move_cost: Vec<_> = (0..problem.service_count()).map(move_cost).collect();
-    let breaches = broken_rules(problem, &exceptions, current);
-    let running = Running {
-        layout: &layout,
-        stepwise: &stepwise,
-        planner,
-        home: current,
-        move_cost: &move_cost,
-        patience: &AtomicUsize::new(untangle::TOTAL_PATIENCE),
-    };
-
-    let pace = Pace::new(settings);
-    let open = problem.bins.iter().zip(&layout.open).filter(|(_, open)| **open);
-    let usable = problem.with_bins(open.map(|(bin, _)| bin.clone()).collect());
-    let assessor = Assessor::new(&usable, planner.model, planner.objective).within(problem);
-    let fresh = planner.search(&layout, &pace.part(0.0, 0.4))?;
-    let chooser = Chooser::new(running, &exceptions, &fresh, options.min_gain);
-    let limit = Spend {
-        moves: options.max_moves.map_or(f64::INFINITY, |moves| moves as f64),
-        cost: options.move_budget.unwrap_or(f64::INFINITY),
-    };
-    let route = match options.risk {
-        Some(risk) => chooser.reach(risk, assessor.bound.cost, limit, &pace.part(0.4, 1.0))?,
-        None => chooser.best(limit, &pace.part(0.4, 1.0))?,
-    };
-
-    let account = explain::account(&running, &route, &breaches);
-    let mut plan = assessor.plan(route.target, Some(Method::Auto), Some(pace.stopped()));
-    let names = problem.demand.services();
-    if !exceptions.stranded.is_empty() {
-        let stranded = listed(exceptions.stranded.iter().map(|&(service, _)| &names[service]));
-        plan.warnings.push(format!("left alone, since no bin is large enough: {stranded}"));
-    }
-    plan.warnings.extend(breaches.iter().take(10).map(|breach| {
-        format!("the current placement breaks a rule, which the moves repair: {}", breach.text)
-    }));
-    let fresh_cost = planner.cost(&layout, &fresh.bin_of).value().min(plan.cost);
-    if !options.drain.is_empty() {
-        plan.warnings.extend(explain::strain(&account.bins_before, &plan.bins));
-    }
-    if account.moves.is_empty() && options.risk.is_none() && fresh_cost < 0.5 * plan.cost {
-        plan.warnings.push(explain::standstill(&running, limit != Spend::UNLIMITED));
-    }
-    Ok(Rebalance {
-        plan,
-        moves: account.moves,
-        newcomers: names
-            .iter()
-            .zip(current)
-            .filter(|(_, bin)| bin.is_none())
-            .map(|(name, _)| name.clone())
-            .collect(),
-        current_cost: account.cost_before,
-        fresh_cost,
-        current_bins: account.bins_before,
-    })
+    let mut result = decide(
+        &problem.only(&alive),
+        alive.iter().map(|&i| homes[i]).collect(),
+        options,
+        settings,
+    )?;
+    let names = problem.names(gone.iter().copied());
+    result.plan.warnings.push(format!(
+        "not placed, since they have no bin and stopped reporting long ago: {names}"
+    ));
+    result.gone = gone.into_iter().map(|service| problem.demand.name(service).into()).collect();
+    Ok(result)
 }
 
-/// A running cluster: its rules, where its services are, and what moving each costs.
-#[derive(Clone, Copy)]
-struct Running<'a> {
-    layout: &'a Layout<'a>,
-    stepwise: &'a Layout<'a>,
-    planner: Planner,
-    home: &'a [Option<usize>],
-    move_cost: &'a [f64],
-    /// How many more placements may be looked at to order blocked moves.
-    patience: &'a AtomicUsize,
-}
-
-impl Running<'_> {
-    /// Each service's bin before any move, with newcomers already on their `target`.
-    fn before(&self, target: &[usize]) -> Vec<usize> {
-        self.home.iter().zip(target).map(|(home, &target)| home.unwrap_or(target)).collect()
-    }
-}
-
-/// The drained bins, and the services that no bin holds, which stay unless a rule says otherwise.
-fn exceptions(
+fn decide(
     problem: &Problem,
-    current: &[Option<usize>],
-    drain: &[String],
-) -> Result<Exceptions> {
-    let mut drained = Vec::new();
-    for name in drain {
-        let bin = problem.bins.iter().position(|bin| bin.name == *name);
-        ensure!(
-            bin.is_some(),
-            "there is no bin '{name}' to drain; choose from {}",
-            listed(problem.bins.iter().map(|bin| &bin.name))
-        );
-        drained.extend(bin);
-    }
-    let mut oversized = problem.oversized();
-    for r in problem.resources().filter(|&r| problem.hard[r]) {
-        let largest = crate::statistics::highest(problem.capacities(r))
-            * (1.0 + crate::model::SAMPLE_ROUNDING);
-        oversized.extend(
-            (0..current.len())
-                .filter(|&service| crate::assess::Load::peak(problem, r, &[service]) > largest),
-        );
-    }
-    oversized.sort_unstable();
-    oversized.dedup();
-    let mut exceptions = Exceptions { drained, stranded: Vec::new() };
-    for service in oversized {
-        let Some(bin) = current[service].filter(|bin| !exceptions.drained.contains(bin)) else {
-            continue;
-        };
-        exceptions.stranded.push((service, bin));
-    }
-    // Where a rule forces such a service to move after all, the rule wins.
-    if !exceptions.stranded.is_empty() {
-        let placeable = Layout::new(problem, &exceptions)
-            .and_then(|layout| crate::rules::repair(&layout, &layout.by_unit(current)));
-        if placeable.is_err() {
-            exceptions.stranded.clear();
+    homes: crate::index::Homes,
+    options: &RebalanceOptions,
+    settings: &Settings,
+) -> Result<Rebalance> {
+    let (mut planner, pace) = (Planner::new(problem, settings)?, settings.start());
+    planner.objective = if options.risk.is_some() { Objective::Worst } else { planner.objective };
+    let timeline = problem.demand.timeline().filter(|_| problem.has_history());
+    let every =
+        timeline.zip(options.every).map(|(timeline, every)| Horizon::every(timeline, every));
+    // The risk is stated for the interval, unless another horizon was asked for.
+    let stating = Planner {
+        horizon: every.filter(|_| settings.horizon.is_none()).or(planner.horizon),
+        ..planner
+    };
+    planner.horizon = every.or(planner.horizon);
+    let running = Running::new(
+        problem,
+        situation(problem, homes, &options.drain)?,
+        planner,
+        options.limit(),
+    )?;
+    let scenarios = planner.scenarios(&running.book);
+    let is_aside = every.is_some() || options.risk.is_some();
+    let fresh = || match problem.priced().len() {
+        0 => None,
+        _ => planner
+            .brief(if is_aside { ASIDE_EFFORT } else { 1.0 })
+            .search(&running.book, &scenarios, &pace.part(0.0, 0.5))
+            .ok(),
+    };
+    let (assessor, fresh) = rayon::join(|| Assessor::new(&stating, &running.book), fresh);
+    let reporter = Reporter {
+        assessor: &assessor,
+        fresh: fresh.as_ref().map(|fresh| &fresh.0),
+        every: timeline.zip(every),
+        pace: &pace,
+    };
+    let pace = &pace.part(0.5, 1.0);
+
+    let mut result = match options.risk {
+        Some(risk) => {
+            let reacher =
+                Reacher { running: &running, scenarios: &scenarios, options, settings, risk };
+            let met = reacher.met(pace)?;
+            let mut result =
+                reporter.report(&met.running, &*reacher.optimiser(), met.found.reached.clone())?;
+            if options.consolidate {
+                name_emptied(&mut result, &met.running);
+                result.needed_again = result
+                    .day_ahead
+                    .as_ref()
+                    .zip(every)
+                    .and_then(|(day, every)| day.first_above(risk, every.slots))
+                    .filter(|_| !met.found.emptied.is_empty());
+            }
+            result.plan.warnings.extend(
+                timeline.and_then(|timeline| crate::assess::unsupported_risk(timeline, risk)),
+            );
+            Rebalance {
+                margin: met.margin.map(|margin| margin.0),
+                survival: met.survival,
+                held: met.held,
+                ..result
+            }
         }
+        None => {
+            let improver = match every {
+                Some(_) => Improver::for_hours(&running, &scenarios, options),
+                None => Improver::for_days(&running, &scenarios, options, fresh.as_ref()),
+            };
+            let forced = running.forced(&*improver.optimiser, planner.patience(pace))?;
+            let mut result = reporter.report(
+                &running,
+                &*improver.optimiser,
+                improver.best(&running, forced, pace),
+            )?;
+            let has_gain_left = result.plan.cost - result.fresh_cost > improver.least_gain
+                && result.fresh_cost < 0.5 * result.plan.cost;
+            if result.moves.is_empty() && every.is_none() && has_gain_left {
+                result.plan.warnings.push(explain::standstill(&running));
+            }
+            Rebalance { least_gain: Some(improver.least_gain), ..result }
+        }
+    };
+    (result.every, result.risk) = (options.every.map(|every| every.as_secs_f64()), options.risk);
+    Ok(result)
+}
+
+fn name_emptied(result: &mut Rebalance, running: &Running) {
+    let is_emptied = |&bin: &BinId| result.plan.bins[bin.number()].services == 0;
+    let emptied = running.problem.bins.keys().filter(is_emptied);
+    result.emptied = Some(emptied.map(|bin| running.problem.bins[bin].name.clone()).collect());
+}
+
+/// Turns a decision into a result.
+struct Reporter<'a> {
+    assessor: &'a Assessor<'a>,
+    fresh: Option<&'a UnitBins>,
+    every: Option<(Timeline, Horizon)>,
+    pace: &'a Pace,
+}
+
+impl Reporter<'_> {
+    fn report(
+        &self,
+        running: &Running,
+        optimiser: &dyn Optimiser,
+        reached: Reached,
+    ) -> Result<Rebalance> {
+        let (problem, planner) = (running.problem, &running.planner);
+        let (route, forced) = sequence::sequence(running, optimiser, reached, self.pace);
+        recheck(running, &route)?;
+        let before = running.before(&route.target);
+        let day_ahead = self.every.map(|(timeline, _)| {
+            DayAhead::new(problem, timeline, before.clone(), route.target.clone())
+        });
+        let mut plan =
+            self.assessor.plan(&route.target, Some(Method::Auto), Some(self.pace.stopped()));
+        let gauge = Gauge::new(problem, planner.model, &before);
+        let (current_forecast, current_bins) = match route.steps[..] {
+            [] => (plan.forecast.clone(), plan.bins.clone()),
+            _ => self.assessor.bins_with_forecast(&gauge, &before),
+        };
+        let (breaches, current_cost) =
+            (running.book.breaches(running.homes()), gauge.cost(planner.objective).value());
+        let teller = Teller {
+            running,
+            route: &route,
+            forced: forced.into_iter().collect(),
+            breaches: &breaches,
+            day_ahead: day_ahead.as_ref(),
+        };
+        let moves = teller.moves(gauge);
+
+        let broken =
+            breaches.iter().filter(|breach| breach.force == Force::Rule).take(WARNED_BREACHES);
+        plan.warnings.extend(stranded_warning(running));
+        plan.warnings.extend(broken.map(|breach| {
+            format!("the current placement breaks a rule, which the moves repair: {}", breach.text)
+        }));
+        plan.warnings.extend(
+            explain::strain(&current_bins, &plan.bins)
+                .filter(|_| !running.situation.drained.is_empty()),
+        );
+        plan.warnings.extend(self.every.and_then(|(timeline, _)| fallback_warning(timeline)));
+        let newcomers =
+            running.homes().keys().filter(|&service| running.homes()[service].is_none());
+        Ok(Rebalance {
+            fresh_cost: self.fresh.map_or(plan.cost, |fresh| {
+                planner.cost(&running.book, fresh).value().min(plan.cost)
+            }),
+            plan,
+            moves,
+            newcomers: newcomers.map(|service| problem.demand.name(service).into()).collect(),
+            gone: Vec::new(),
+            current_cost,
+            current_forecast,
+            current_bins,
+            least_gain: None,
+            every: None,
+            risk: None,
+            margin: None,
+            emptied: None,
+            held: Vec::new(),
+            needed_again: None,
+            survival: None,
+            day_ahead,
+        })
     }
-    Ok(exceptions)
+}
+
+/// Checks the plan, the limit and every step from scratch.
+fn recheck(running: &Running, route: &Route) -> Result<()> {
+    running.book.recheck(&route.target)?;
+    let mut underway = Underway::new(running, running.homes().iter().copied());
+    for step in &route.steps {
+        if underway.bin_of(step.service) != Some(step.from)
+            || !underway.can_step(step.service, step.to)
+        {
+            return Err(withheld(&format!(
+                "the move of '{}' breaks a rule on the way",
+                running.problem.demand.name(step.service)
+            )));
+        }
+        underway.set(step.service, step.to);
+    }
+    let arrives = |service| underway.bin_of(service).is_none_or(|bin| bin == route.target[service]);
+    if !route.target.keys().all(arrives) || !route.spent.within(running.limit) {
+        return Err(withheld("the moves do not reach it within the limit"));
+    }
+    Ok(())
+}
+
+fn stranded_warning(running: &Running) -> Option<String> {
+    let stranded =
+        running.problem.names(running.situation.stranded.iter().map(|&(service, _)| service));
+    (!stranded.is_empty()).then(|| format!("left alone, since no bin is large enough: {stranded}"))
+}
+
+/// What a forecast for the hours ahead has to do without.
+pub(crate) fn fallback_warning(timeline: Timeline) -> Option<String> {
+    if !timeline.clock {
+        return Some("the history has no clock, so the time between runs is taken to be one slot, and no daily rhythm is used; give times to plan by the hour".into());
+    }
+    let length = timeline.slots as f64 * timeline.step;
+    (length < 2.0 * DAY).then(|| format!("a history of {} is too short to show a daily rhythm, so only recent levels are used; give two days or more", duration(length)))
 }

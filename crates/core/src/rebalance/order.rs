@@ -1,172 +1,258 @@
-//! Puts moves in an order that keeps hard limits, `apart` and `max_services` at every step.
+//! Puts moves in an order in which every step keeps the rules.
+//!
+//! Hard limits, `apart`, `allow` and `max_services` hold at every step. So does `spread`, if some
+//! order keeps it. When moves block each other, a service is parked on a third bin.
+
+use foldhash::HashSet;
 
 use super::{Running, untangle};
-use crate::assess::Gauge;
-use crate::model::Change;
+use crate::change::Change;
+use crate::index::{BinId, By, Service, ServiceBins, Unit};
+use crate::migration::Spend;
 use crate::rules::Occupancy;
-use crate::search::Spend;
-use crate::settings::Objective;
 
-/// How many gains are brought up to date after each move.
-const REFRESHED: usize = 64;
+/// The search for an order with no parking takes a move back at most this often.
+const MOST_RETREATS: usize = 2000;
 
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Step {
-    pub service: usize,
-    pub from: usize,
-    pub to: usize,
+pub(crate) struct Step {
+    pub service: Service,
+    pub from: BinId,
+    pub to: BinId,
 }
 
 /// Each service's final bin, and the steps that lead there.
 #[derive(Debug, Clone)]
-pub(super) struct Route {
-    pub target: Vec<usize>,
+pub(crate) struct Route {
+    pub target: ServiceBins,
     pub steps: Vec<Step>,
     pub spent: Spend,
 }
 
-/// `None` if the moves block each other and no bin has room to park in.
-pub(super) fn route(running: &Running, target: Vec<usize>, urgent: &[bool]) -> Option<Route> {
-    let waiting = by_gain(running, &target, urgent);
-    let mut steps = greedy(running, &target, waiting.clone());
-    let to_beat = steps.as_ref().map_or(usize::MAX, Vec::len);
-    if to_beat > waiting.len() {
-        steps = untangle::shortest(running, &target, &waiting, to_beat).or(steps);
+/// A placement on the way, under the stepwise rules, where each service is a unit of its own.
+#[derive(Clone)]
+pub(super) struct Underway<'a>(pub Occupancy<'a>);
+
+impl<'a> Underway<'a> {
+    pub fn new(running: &'a Running, bin_of: impl IntoIterator<Item = Option<BinId>>) -> Self {
+        Self(Occupancy::of(&running.stepwise, bin_of))
     }
-    let steps = steps?;
-    let cost = steps.iter().map(|step| running.move_cost[step.service]).sum();
-    Some(Route { spent: Spend { moves: steps.len() as f64, cost }, target, steps })
+
+    fn unit(&self, service: Service) -> Unit {
+        self.0.book.units.of(service)
+    }
+
+    pub fn bin_of(&self, service: Service) -> Option<BinId> {
+        self.0.bin_of[self.unit(service)]
+    }
+
+    pub fn set(&mut self, service: Service, bin: BinId) {
+        self.0.set(self.unit(service), Some(bin));
+    }
+
+    /// Whether the service may go to the bin now.
+    pub fn can_step(&self, service: Service, to: BinId) -> bool {
+        self.bin_of(service).is_some_and(|from| self.0.book.allows_step(service, from, to))
+            && self.0.bins[to].has_room(self.0.book, Change::enter(self.unit(service)))
+    }
+
+    /// Whether that step leaves no `spread` group less even than it is.
+    pub fn stays_even(&mut self, service: Service, to: BinId) -> bool {
+        let unit = self.unit(service);
+        self.0.cluster_strain_on(unit, to) <= self.0.cluster.strain_around(self.0.book, unit)
+    }
 }
 
-/// Takes the first waiting move that is free, and parks a service when none is.
-fn greedy(running: &Running, target: &[usize], mut waiting: Vec<usize>) -> Option<Vec<Step>> {
-    let mut occupancy = Occupancy::of(running.stepwise, running.home.iter().copied());
-    let mut steps = Vec::new();
-    let mut parkings = 2 * waiting.len();
-    while !waiting.is_empty() {
-        let free = |&service: &usize| {
-            occupancy.rooms[target[service]].admits(running.stepwise, Change::enter(service))
-        };
-        let (service, to) = match waiting.iter().position(free) {
-            Some(at) => {
-                let service = waiting.remove(at);
-                (service, target[service])
-            }
-            None => {
-                parkings = parkings.checked_sub(1)?;
-                park(running, &mut occupancy, &waiting, target, &steps)?
-            }
-        };
-        steps.push(Step { service, from: occupancy.bin_of[service]?, to });
-        occupancy.set(service, Some(to));
-    }
-    Some(steps)
+/// The services that must move to reach a target.
+pub(super) fn moving(running: &Running, target: &ServiceBins) -> Vec<Service> {
+    target
+        .keys()
+        .filter(|&service| running.homes()[service].is_some_and(|home| home != target[service]))
+        .collect()
 }
 
-/// A waiting service that is in another's way, and a bin to hold it meanwhile. One that clears the
-/// way at once is preferred, and then the cheapest to move.
-fn park(
+/// `waiting` are the services that move, in the order that is wanted, and the first `forced` of
+/// them go before all others that are not in their way. `None` if no order was found.
+pub(super) fn route(
     running: &Running,
-    occupancy: &mut Occupancy,
-    waiting: &[usize],
-    target: &[usize],
-    steps: &[Step],
-) -> Option<(usize, usize)> {
-    let layout = running.stepwise;
-    let mut choices = Vec::new();
-    for &service in waiting {
-        let from = occupancy.bin_of[service]?;
-        let mut behind = waiting.iter().filter(|&&other| target[other] == from).peekable();
-        if behind.peek().is_none() {
-            continue;
-        }
-        let clears = behind.any(|&other| {
-            occupancy.rooms[from]
-                .admits(layout, Change { leaves: Some(service), enters: Some(other) })
-        });
-        let visited = |bin: usize| {
-            bin == from || steps.iter().any(|step| step.service == service && step.from == bin)
-        };
-        // A service that is already off its pin or allow list may stay off it a little longer.
-        let astray =
-            layout.rule(service).is_some_and(|rule| !rule.permits(&layout.problem.bins[from]));
-        let takes = |bin: usize| {
-            (astray || layout.allows(service, bin))
-                && occupancy.rooms[bin].could_hold(layout, service)
-        };
-        let spots = (0..layout.bins()).filter(|&bin| !visited(bin) && takes(bin));
-        let wanted_by = |&bin: &usize| {
-            (
-                !layout.allows(service, bin),
-                waiting.iter().filter(|&&other| target[other] == bin).count(),
-            )
-        };
-        choices.extend(
-            spots
-                .min_by_key(wanted_by)
-                .map(|bin| (!clears, running.move_cost[service], service, bin)),
-        );
-    }
-    let best = choices.into_iter().min_by(|a, b| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)))?;
-    Some((best.2, best.3))
+    target: ServiceBins,
+    waiting: &[Service],
+    forced: usize,
+) -> Option<Route> {
+    let orderer = Orderer { running, target: &target, waiting, forced };
+    let evenly = running.stepwise.reaches_across_bins().then(|| orderer.direct(true)).flatten();
+    let steps = evenly.or_else(|| orderer.direct(false)).or_else(|| {
+        let parked = orderer.with_parking().ok();
+        untangle::shortest(running, &target, waiting, parked.as_ref().map_or(usize::MAX, Vec::len))
+            .or(parked)
+    })?;
+    let spent =
+        steps.iter().map(|step| Spend { moves: 1.0, cost: running.move_cost[step.service] }).sum();
+    Some(Route { spent, target, steps })
 }
 
-/// Services of one unit that leave one bin.
-struct Convoy {
-    services: Vec<usize>,
-    from: usize,
-    to: usize,
-    urgent: bool,
-    gain: f64,
+/// The moves that cannot be made, in words.
+pub(super) fn deadlock(running: &Running, target: &ServiceBins) -> Option<String> {
+    const NAMED: usize = 3;
+    let waiting = moving(running, target);
+    let (underway, stuck) =
+        *Orderer { running, target, waiting: &waiting, forced: 0 }.with_parking().err()?;
+    let word = |&service: &Service| {
+        let (name, to) = (running.problem.demand.name(service), target[service]);
+        let rules =
+            underway.0.bins[to].obstacles(&running.stepwise, underway.unit(service)).join(", ");
+        format!("'{name}' cannot enter '{}' ({rules})", running.problem.bins[to].name)
+    };
+    let blocked = stuck.iter().filter(|&&service| !underway.can_step(service, target[service]));
+    Some(blocked.take(NAMED).map(word).collect::<Vec<_>>().join(", and "))
 }
 
-/// The services that move: the urgent first, and otherwise whichever gains most at its turn.
-fn by_gain(running: &Running, target: &[usize], urgent: &[bool]) -> Vec<usize> {
-    let (layout, objective) = (running.layout, running.planner.objective);
-    let before = running.before(target);
-    let mut convoys = Vec::new();
-    for unit in 0..layout.units() {
-        let mut moving: Vec<_> =
-            layout.services(unit).filter(|&service| before[service] != target[service]).collect();
-        moving.sort_by_key(|&service| before[service]);
-        convoys.extend(moving.chunk_by(|&a, &b| before[a] == before[b]).map(|services| Convoy {
-            services: services.to_vec(),
-            from: before[services[0]],
-            to: target[services[0]],
-            urgent: services.iter().any(|&service| urgent[service]),
-            gain: 0.0,
-        }));
+struct Orderer<'a> {
+    running: &'a Running<'a>,
+    target: &'a ServiceBins,
+    waiting: &'a [Service],
+    forced: usize,
+}
+
+impl<'a> Orderer<'a> {
+    fn start(&self) -> Underway<'a> {
+        Underway::new(self.running, self.running.homes().iter().copied())
     }
-    let mut gauge = Gauge::new(layout.problem, running.planner.model, &before);
-    let score = |gauge: &Gauge, bin: usize| match objective {
-        Objective::Overflow => gauge.bins[bin].overflow.value(),
-        Objective::Any => gauge.bins[bin].probability.value(),
-        Objective::Worst => gauge.bins[bin].probability.value().powi(3),
-    };
-    let measure = |gauge: &mut Gauge, convoy: &mut Convoy| {
-        let both = |gauge: &Gauge| score(gauge, convoy.from) + score(gauge, convoy.to);
-        let (before, readings) =
-            (both(gauge), gauge.shift(&convoy.services, convoy.from, convoy.to));
-        convoy.gain = (before - both(gauge)) / convoy.services.len() as f64;
-        gauge.restore(readings);
-    };
-    convoys.iter_mut().for_each(|convoy| measure(&mut gauge, convoy));
-    let mut order = Vec::new();
-    loop {
-        convoys.sort_by(|a, b| b.urgent.cmp(&a.urgent).then(b.gain.total_cmp(&a.gain)));
-        if convoys.is_empty() {
-            return order;
-        }
-        let next = convoys.remove(0);
-        gauge.shift(&next.services, next.from, next.to);
-        let touched = |convoy: &&mut Convoy| {
-            [convoy.from, convoy.to].iter().any(|bin| [next.from, next.to].contains(bin))
+
+    /// The places in `waiting` of the moves not yet `done`, in the order in which to try them: the
+    /// forced, then those that leave a bin which a forced one waits for, then the others.
+    fn turns<'t>(
+        &'t self,
+        done: &'t [bool],
+        first: usize,
+        underway: &'t Underway,
+    ) -> impl Iterator<Item = usize> + 't {
+        let forced = move || (first..self.forced).filter(move |&at| !done[at]);
+        let optional =
+            move || (self.forced.max(first)..self.waiting.len()).filter(move |&at| !done[at]);
+        let is_in_the_way = move |&at: &usize| {
+            forced().any(|other| {
+                Some(self.target[self.waiting[other]]) == underway.bin_of(self.waiting[at])
+            })
         };
-        convoys
-            .iter_mut()
-            .filter(touched)
-            .take(REFRESHED)
-            .for_each(|convoy| measure(&mut gauge, convoy));
-        order.extend(next.services);
+        forced()
+            .chain(optional().filter(is_in_the_way))
+            .chain(optional().filter(move |at| !is_in_the_way(at)))
+    }
+
+    /// An order with no parking, by depth-first search.
+    fn direct(&self, evenly: bool) -> Option<Vec<Step>> {
+        let (mut underway, mut done) = (self.start(), vec![false; self.waiting.len()]);
+        // Each move made, with its place in `waiting` and how many others were tried at its turn.
+        let mut made: Vec<(usize, usize, Step)> = Vec::new();
+        let (mut dead_ends, mut skip, mut first) = (HashSet::default(), 0, 0);
+        while made.len() < done.len() {
+            first += done[first..].iter().take_while(|&&done| done).count();
+            let is_dead = !dead_ends.is_empty() && dead_ends.contains(&done);
+            if let Some((tried, at)) =
+                self.next_free(&done, first, &mut underway, skip, evenly).filter(|_| !is_dead)
+            {
+                let (service, to) = (self.waiting[at], self.target[self.waiting[at]]);
+                made.push((at, tried, Step { service, from: underway.bin_of(service)?, to }));
+                underway.set(service, to);
+                (done[at], skip) = (true, 0);
+                continue;
+            }
+            dead_ends.insert(done.clone());
+            let (at, tried, step) = made.pop().filter(|_| dead_ends.len() <= MOST_RETREATS)?;
+            underway.set(step.service, step.from);
+            (done[at], skip, first) = (false, tried + 1, first.min(at));
+        }
+        Some(made.into_iter().map(|made| made.2).collect())
+    }
+
+    /// The first move after the `skip`th turn that can be made: its turn and its place in `waiting`.
+    fn next_free(
+        &self,
+        done: &[bool],
+        first: usize,
+        underway: &mut Underway,
+        mut skip: usize,
+        evenly: bool,
+    ) -> Option<(usize, usize)> {
+        loop {
+            let is_free = |&(_, at): &(usize, usize)| {
+                underway.can_step(self.waiting[at], self.target[self.waiting[at]])
+            };
+            let (turn, at) =
+                self.turns(done, first, underway).enumerate().skip(skip).find(is_free)?;
+            if !evenly || underway.stays_even(self.waiting[at], self.target[self.waiting[at]]) {
+                return Some((turn, at));
+            }
+            skip = turn + 1;
+        }
+    }
+
+    /// Takes the first move that is free, and parks a service when none is. The error is where it
+    /// got stuck, and who still waits.
+    fn with_parking(&self) -> Result<Vec<Step>, Box<(Underway<'a>, Vec<Service>)>> {
+        let (mut underway, mut done) = (self.start(), vec![false; self.waiting.len()]);
+        let mut steps = Vec::new();
+        while done.contains(&false) {
+            let free = self
+                .next_free(&done, 0, &mut underway, 0, true)
+                .or_else(|| self.next_free(&done, 0, &mut underway, 0, false));
+            let left =
+                || self.turns(&done, 0, &underway).map(|at| self.waiting[at]).collect::<Vec<_>>();
+            let next = match free {
+                Some((_, at)) => Some((self.waiting[at], self.target[self.waiting[at]])),
+                None => {
+                    self.park(&underway, &left(), &steps).filter(|_| steps.len() < 3 * done.len())
+                }
+            };
+            let Some(((service, to), from)) =
+                next.and_then(|next| Some((next, underway.bin_of(next.0)?)))
+            else {
+                let left = left();
+                return Err(Box::new((underway, left)));
+            };
+            steps.push(Step { service, from, to });
+            underway.set(service, to);
+            free.iter().for_each(|&(_, at)| done[at] = true);
+        }
+        Ok(steps)
+    }
+
+    /// A waiting service that is in another's way, and a bin to hold it meanwhile. One that clears the
+    /// way at once is preferred, and then the cheapest to move.
+    fn park(
+        &self,
+        underway: &Underway,
+        waiting: &[Service],
+        steps: &[Step],
+    ) -> Option<(Service, BinId)> {
+        let book = &self.running.stepwise;
+        let mut wanted_by: By<BinId, Vec<Service>> =
+            crate::index::filled(book.bin_count(), Vec::new());
+        waiting.iter().for_each(|&service| wanted_by[self.target[service]].push(service));
+        let choice = |&service: &Service| {
+            let from = underway.bin_of(service).filter(|&from| !wanted_by[from].is_empty())?;
+            let swap = |&other: &Service| Change {
+                leaves: Some(underway.unit(service)),
+                enters: Some(underway.unit(other)),
+            };
+            let clears = wanted_by[from]
+                .iter()
+                .any(|other| underway.0.bins[from].has_room(book, swap(other)));
+            let visited = |bin: BinId| {
+                bin == from || steps.iter().any(|step| step.service == service && step.from == bin)
+            };
+            let spots =
+                book.open_bins().filter(|&bin| underway.can_step(service, bin) && !visited(bin));
+            let spot = spots.min_by_key(|&bin| {
+                (!book.allows(underway.unit(service), bin), wanted_by[bin].len())
+            })?;
+            Some((!clears, self.running.move_cost[service].to_bits(), service, spot))
+        };
+        waiting
+            .iter()
+            .filter_map(choice)
+            .min_by_key(|choice| (choice.0, choice.1))
+            .map(|choice| (choice.2, choice.3))
     }
 }

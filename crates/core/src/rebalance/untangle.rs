@@ -7,9 +7,8 @@ use std::sync::atomic::Ordering::Relaxed;
 use foldhash::HashSet;
 
 use super::Running;
-use super::order::Step;
-use crate::model::Change;
-use crate::rules::Occupancy;
+use super::order::{Step, Underway};
+use crate::index::{Service, ServiceBins};
 
 /// Larger problems, counted in services times bins, keep the greedy order.
 const LARGEST: usize = 400;
@@ -21,17 +20,17 @@ pub(super) const TOTAL_PATIENCE: usize = 50_000;
 /// those of `waiting`, which are all that must move, go in its order.
 pub(super) fn shortest(
     running: &Running,
-    target: &[usize],
-    waiting: &[usize],
+    target: &ServiceBins,
+    waiting: &[Service],
     to_beat: usize,
 ) -> Option<Vec<Step>> {
-    let layout = running.stepwise;
-    if target.len() * layout.bins() > LARGEST {
+    let book = &running.stepwise;
+    if target.len() * book.bin_count() > LARGEST {
         return None;
     }
-    let settled = (0..target.len()).filter(|service| !waiting.contains(service));
+    let settled = target.keys().filter(|service| !waiting.contains(service));
     let services: Vec<_> = waiting.iter().copied().chain(settled).collect();
-    let mut states = vec![(running.home.to_vec(), Vec::new())];
+    let mut states = vec![(running.homes().clone(), Vec::new())];
     let mut queue = BinaryHeap::from([Reverse((waiting.len(), waiting.len(), 0))]);
     let mut seen = HashSet::default();
     while let Some(Reverse((_, left, at))) = queue.pop() {
@@ -46,14 +45,14 @@ pub(super) fn shortest(
             break;
         }
         running.patience.fetch_update(Relaxed, Relaxed, |left| left.checked_sub(1)).ok()?;
-        let occupancy = Occupancy::of(layout, bin_of.iter().copied());
+        let underway = Underway::new(running, bin_of.iter().copied());
         for &service in &services {
             let Some(from) = bin_of[service] else { continue };
-            for to in (0..layout.bins()).filter(|&to| to != from) {
+            for to in book.open_bins().filter(|&to| to != from) {
                 let home = target[service];
                 let left = left + usize::from(from == home) - usize::from(to == home);
                 let least = steps.len() + 1 + left;
-                if least < to_beat && occupancy.rooms[to].admits(layout, Change::enter(service)) {
+                if least < to_beat && underway.can_step(service, to) {
                     let mut next = (bin_of.clone(), steps.clone());
                     next.0[service] = Some(to);
                     next.1.push(Step { service, from, to });

@@ -2,123 +2,75 @@
 
 use std::collections::BTreeSet;
 
-use super::{Layout, Room, Tally};
-use crate::error::{Error, Result, listed};
-use crate::model::{Change, SAMPLE_ROUNDING};
-use crate::statistics::highest;
-use crate::words::number;
+use super::kind::Survey;
+use super::{BinRules, ClusterRules, Force, Rulebook};
+use crate::change::Change;
+use crate::index::{BinId, By, Unit};
 
-/// Fails with the first conflict found.
-pub(super) fn find(layout: &Layout) -> Result<()> {
-    if layout.is_free() {
-        return Ok(());
+/// An error names at most this many rules of one kind.
+const NAMED_RULES: usize = 6;
+
+/// The first conflict found.
+pub(super) fn find(book: &Rulebook) -> Option<String> {
+    if book.is_free() {
+        return None;
     }
-    if layout.zones == 0 {
-        return Err(Error::Impossible("every bin is drained; leave at least one".into()));
+    let open: Vec<_> = book.open_bins().collect();
+    if open.is_empty() {
+        return Some("every bin is drained; leave at least one".into());
     }
-    let conflict = lone_unit(layout).or_else(|| crowded_group(layout)).or_else(|| totals(layout));
-    conflict.map_or(Ok(()), |text| Err(Error::Impossible(text)))
+    let survey = Survey { open: &open, allows: &|unit, bin| book.allows(unit, bin) };
+    let of_one_kind = || {
+        let (text, units) = book.binding().find_map(|kind| kind.conflict(&survey))?;
+        Some(if units.is_empty() { text } else { format!("{text}: {}", describe(book, &units)) })
+    };
+    lone_unit(book).or_else(of_one_kind)
 }
 
 /// A unit that no bin would take even if it were the only one.
-fn lone_unit(layout: &Layout) -> Option<String> {
-    let rooms: Vec<_> = (0..layout.bins()).map(|bin| Room::empty(layout, bin)).collect();
-    let mut tally = Tally::empty(layout);
-    let unit = (0..layout.units()).find(|&unit| {
-        let groups = layout.apart_groups(unit);
-        tally.apply(layout, 0, Change::enter(unit));
-        let even = tally.is_even(layout, unit);
-        tally.apply(layout, 0, Change::leave(unit));
-        !even
-            || groups.windows(2).any(|pair| pair[0] == pair[1])
-            || !rooms.iter().any(|room| room.admits(layout, Change::enter(unit)))
-    })?;
-    Some(format!("no bin can take {}", describe(layout, &[unit])))
-}
-
-/// An `apart` group with more members than bins that they may use.
-fn crowded_group(layout: &Layout) -> Option<String> {
-    layout.apart.iter().find_map(|group| {
-        let units: Vec<_> = group.services.iter().map(|&service| layout.unit_of(service)).collect();
-        let usable = |&bin: &usize| units.iter().any(|&unit| layout.allows(unit, bin));
-        let bins = (0..layout.bins()).filter(usable).take(units.len()).count();
-        (bins < units.len()).then(|| {
-            let (name, members) = (group.name, units.len());
-            format!(
-                "apart group '{name}' needs {members} bins but can use {bins}: {}",
-                describe(layout, &units)
-            )
+fn lone_unit(book: &Rulebook) -> Option<String> {
+    let bins: By<BinId, _> = book.open.keys().map(|bin| BinRules::empty(book, bin)).collect();
+    let mut cluster = ClusterRules::empty(book);
+    let mut has_a_place = |unit: Unit| {
+        let home = book.homes.get(book.units.services(unit)[0]).copied().flatten();
+        home.into_iter().chain(bins.keys()).any(|bin| {
+            bins[bin].admits(book, Change::enter(unit))
+                && cluster.strain_with(book, &[(bin, Change::enter(unit))]) == 0.0
         })
-    })
-}
-
-/// More services, or more of a hard resource, than all the bins hold.
-fn totals(layout: &Layout) -> Option<String> {
-    let problem = layout.problem;
-    let open =
-        || problem.bins.iter().zip(&layout.open).filter_map(|(bin, &open)| open.then_some(bin));
-    let services = problem.service_count();
-    let places: usize =
-        open().map(|bin| bin.max_services.map_or(services, |most| most.min(services))).sum();
-    if places < services {
-        return Some(format!(
-            "max_services leaves room for {places} services, but there are {services}; raise it or add a bin"
-        ));
-    }
-    layout.hard.iter().find_map(|&r| {
-        let movable = (0..services).filter(|service| !layout.stranded.contains_key(service));
-        let need = if problem.demand.has_history(r) {
-            highest(problem.demand.load(r, movable))
-        } else {
-            movable.map(|service| problem.demand.mean(r)[service]).sum()
-        };
-        let have: f64 = open().map(|bin| bin.usable(r)).sum();
-        (need > have * (1.0 + SAMPLE_ROUNDING)).then(|| {
-            let (name, need, have) = (&problem.demand.resources()[r], number(need), number(have));
-            format!("the services need {need} {name}, but the bins' hard limits add up to {have}; add capacity")
-        })
-    })
+    };
+    let unit = book.units.all().find(|&unit| !has_a_place(unit))?;
+    Some(format!("no bin can take {}", describe(book, &[unit])))
 }
 
 /// Names the units' services and every rule that bears on them.
-pub(super) fn describe(layout: &Layout, units: &[usize]) -> String {
-    let problem = layout.problem;
-    let services: BTreeSet<_> = units.iter().flat_map(|&unit| layout.services(unit)).collect();
-    let mut rules = BTreeSet::new();
-    for rule in services.iter().filter_map(|&service| layout.rule(service)) {
-        let name = &rule.service;
-        rules.extend(rule.pin.iter().map(|pin| format!("pin '{name}' to '{pin}'")));
-        if !rule.allow.is_empty() {
-            rules.insert(format!("allow '{name}' on '{}'", rule.allow.join("|")));
-        }
-        for (kind, groups) in
-            [("together", &rule.together), ("apart", &rule.apart), ("spread", &rule.spread)]
-        {
-            rules.extend(groups.iter().map(|group| format!("{kind} '{group}'")));
-        }
+pub(crate) fn describe(book: &Rulebook, units: &[Unit]) -> String {
+    let services: BTreeSet<_> =
+        units.iter().flat_map(|&unit| book.units.services(unit)).copied().collect();
+    let mut rules = Vec::new();
+    for kind in book.binding() {
+        let named: BTreeSet<_> =
+            services.iter().flat_map(|&service| kind.wording(service)).collect();
+        rules.extend(named.into_iter().take(NAMED_RULES));
     }
-    let mut rules: Vec<_> = rules.into_iter().take(12).collect();
-    rules.extend(
-        layout.hard.iter().map(|&r| format!("hard limit on {}", problem.demand.resources()[r])),
-    );
-    if problem.bins.iter().any(|bin| bin.max_services.is_some_and(|most| most < services.len())) {
-        rules.push("max_services".into());
+    let is_tied = |unit: Unit| book.open.keys().filter(|&bin| book.allows(unit, bin)).count() <= 1;
+    let remedy = if matches!(units, [unit] if is_tied(*unit)) { "" } else { " or add a bin" };
+    let (names, rules) = (book.problem.names(services), rules.join(", "));
+    format!("{names} under the rules: {rules}; relax one of them{remedy}")
+}
+
+/// Names a unit's services, and the rules that say which bins they may be on.
+pub(crate) fn ties(book: &Rulebook, unit: Unit) -> String {
+    let services = book.units.services(unit);
+    let kinds = book
+        .place_kinds
+        .iter()
+        .chain(&book.cluster_kinds)
+        .filter(|kind| kind.force() == Force::Rule);
+    let rules: BTreeSet<_> =
+        kinds.flat_map(|kind| services.iter().flat_map(|&service| kind.wording(service))).collect();
+    let names = book.problem.names(services.iter().copied());
+    match rules.into_iter().take(NAMED_RULES).collect::<Vec<_>>().join(", ") {
+        rules if rules.is_empty() => format!("{names}, which is too big to move"),
+        rules => format!("{names} under: {rules}"),
     }
-    let drained = problem.bins.iter().zip(&layout.open).filter(|(_, open)| !**open);
-    rules.extend(
-        Some(listed(drained.map(|(bin, _)| &bin.name)))
-            .filter(|bins| !bins.is_empty())
-            .map(|bins| format!("drain {bins}")),
-    );
-    if rules.is_empty() {
-        rules.push("max_services".into());
-    }
-    let pinned =
-        services.iter().any(|&service| layout.rule(service).is_some_and(|rule| rule.pin.is_some()));
-    let remedy = if pinned && units.len() == 1 { "" } else { " or add a bin" };
-    format!(
-        "{} under the rules: {}; relax one of them{remedy}",
-        layout.names(services),
-        rules.join(", ")
-    )
 }

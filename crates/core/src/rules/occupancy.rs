@@ -1,207 +1,239 @@
-//! What the rules need to remember of a placement in the making.
+//! What the rules remember of a placement in the making.
 
-use super::Layout;
-use crate::model::{Change, SAMPLE_ROUNDING};
+use super::Rulebook;
+use super::kind::{Kind, QUICK, Tally};
+use crate::change::Change;
+use crate::index::{BinId, By, Unit, UnitBins, filled};
 
-/// One bin's count of services, `apart` groups and load on the hard resources.
+/// One bin's tally for each kind that looks at a bin.
 #[derive(Debug, Clone)]
-pub(crate) struct Room {
-    bin: usize,
-    services: usize,
-    apart: Vec<usize>,
-    /// Per hard resource, the load in each slot; a summary has one slot, the mean.
-    loads: Vec<Vec<f64>>,
+pub(crate) struct BinRules {
+    bin: BinId,
+    units: usize,
+    tallies: Vec<Tally>,
+    preferences: Vec<Tally>,
 }
 
-impl Room {
-    pub fn empty(layout: &Layout, bin: usize) -> Self {
-        let demand = &layout.problem.demand;
-        let slots = |&r: &usize| vec![0.0; if demand.has_history(r) { demand.slots() } else { 1 }];
-        Self { bin, services: 0, apart: Vec::new(), loads: layout.hard.iter().map(slots).collect() }
+impl BinRules {
+    pub fn empty(book: &Rulebook, bin: BinId) -> Self {
+        let tallies = book.bin_kinds.iter().map(|kind| kind.empty()).collect();
+        let preferences = book.preferences.iter().map(|kind| kind.empty()).collect();
+        Self { bin, units: 0, tallies, preferences }
+    }
+
+    #[inline]
+    fn kinds<'k>(&'k self, book: &'k Rulebook) -> impl Iterator<Item = (&'k dyn Kind, &'k Tally)> {
+        book.bin_kinds.iter().map(|kind| &**kind as &dyn Kind).zip(&self.tallies)
     }
 
     /// Whether the change keeps every rule of this bin.
-    pub fn admits(&self, layout: &Layout, change: Change) -> bool {
-        self.may_admit(layout, change) && self.exceeded_limit(layout, change).is_none()
+    pub fn admits(&self, book: &Rulebook, change: Change) -> bool {
+        change.enters.is_none_or(|unit| book.allows(unit, self.bin)) && self.has_room(book, change)
     }
 
-    /// The quick part of [`Self::admits`]: all but the hard limits.
+    /// The part of [`Self::admits`] that is quicker than a price.
     #[inline]
-    pub fn may_admit(&self, layout: &Layout, change: Change) -> bool {
-        change.enters.is_none_or(|unit| layout.allows(unit, self.bin))
-            && self.has_place(layout, change)
-    }
-
-    /// Whether the bin is open and could hold the unit, whatever its pin and allow list say.
-    pub fn could_hold(&self, layout: &Layout, unit: usize) -> bool {
-        let change = Change::enter(unit);
-        layout.open[self.bin]
-            && self.has_place(layout, change)
-            && self.exceeded_limit(layout, change).is_none()
-    }
-
-    /// Whether the change keeps `max_services` and the `apart` rules.
-    #[inline]
-    fn has_place(&self, layout: &Layout, change: Change) -> bool {
+    pub fn may_admit(&self, book: &Rulebook, change: Change) -> bool {
         let Some(unit) = change.enters else { return true };
-        let leaving = change.leaves.map_or(&[][..], |other| layout.apart_groups(other));
-        let clashes = |group: &usize| {
-            let count = |groups: &[usize]| groups.iter().filter(|&other| other == group).count();
-            count(&self.apart) > count(leaving)
-        };
-        let within = |most: usize| {
-            let freed = change.leaves.map_or(0, |other| layout.services(other).len());
-            self.services + layout.services(unit).len() - freed <= most
-        };
-        layout.problem.bins[self.bin].max_services.is_none_or(within)
-            && !layout.apart_groups(unit).iter().any(clashes)
+        let mut quick = self.kinds(book).take_while(|(kind, _)| kind.work() <= QUICK);
+        book.allows(unit, self.bin)
+            && quick.all(|(kind, tally)| kind.admits(tally, self.bin, change))
     }
 
-    /// A hard resource that the bin would exceed after a unit enters.
+    /// Whether the bin's other units let the change be made, wherever the entering one belongs.
     #[inline]
-    pub fn exceeded_limit(&self, layout: &Layout, change: Change) -> Option<usize> {
-        change.enters?;
-        let exceeds = |&(&resource, load): &(&usize, &Vec<f64>)| {
-            let mut load = load.clone();
-            shift(layout, resource, &mut load, change);
-            over_limit(layout, resource, self.bin, &load)
+    pub fn has_room(&self, book: &Rulebook, change: Change) -> bool {
+        change.enters.is_none()
+            || self.kinds(book).all(|(kind, tally)| kind.admits(tally, self.bin, change))
+    }
+
+    /// The rules by which the bin's other units keep this one out.
+    pub fn obstacles(&self, book: &Rulebook, unit: Unit) -> Vec<String> {
+        let refusing = self
+            .kinds(book)
+            .filter(|(kind, tally)| !kind.admits(tally, self.bin, Change::enter(unit)));
+        let services = book.units.services(unit);
+        refusing
+            .flat_map(|(kind, _)| services.iter().flat_map(|&service| kind.wording(service)))
+            .collect()
+    }
+
+    /// How badly the bin's rules would be broken after the change.
+    #[inline]
+    pub fn strain(&self, book: &Rulebook, change: Change) -> f64 {
+        self.kinds(book).map(|(kind, tally)| kind.strain(tally, self.bin, change)).sum()
+    }
+
+    /// At least this many of the `movable` units must leave before the bin keeps its rules; `None`
+    /// if all of them would not do.
+    pub fn fewest_departures(&self, book: &Rulebook, movable: &[Unit]) -> Option<usize> {
+        let of_kind = |(kind, tally): (&dyn Kind, &Tally)| {
+            let strain = kind.strain(tally, self.bin, Change::NONE);
+            if strain == 0.0 || !kind.relief_diminishes() {
+                return Some(usize::from(strain > 0.0));
+            }
+            let relief = |&unit: &Unit| strain - kind.strain(tally, self.bin, Change::leave(unit));
+            let mut reliefs: Vec<_> = movable.iter().map(relief).collect();
+            reliefs.sort_by(|a, b| b.total_cmp(a));
+            let mut left = strain * (1.0 - 1e-9);
+            let enough = reliefs.iter().position(|relief| {
+                left -= relief;
+                left <= 0.0
+            });
+            enough.map(|last| last + 1)
         };
-        layout.hard.iter().zip(&self.loads).find(exceeds).map(|(&resource, _)| resource)
+        self.kinds(book).map(of_kind).try_fold(0, |most, count| Some(count?.max(most)))
     }
 
-    /// The hard resources that the bin exceeds now.
-    pub fn broken_limits(&self, layout: &Layout) -> Vec<usize> {
-        let loads = layout.hard.iter().zip(&self.loads);
-        let broken =
-            loads.filter(|&(&resource, load)| over_limit(layout, resource, self.bin, load));
-        broken.map(|(&resource, _)| resource).collect()
+    /// About how many preferences the bin would break after the change.
+    #[inline]
+    pub fn unmet(&self, book: &Rulebook, change: Change) -> f64 {
+        let kinds = book.preferences.iter().zip(&self.preferences);
+        kinds.fold(0.0, |sum, (kind, tally)| sum + kind.strain(tally, self.bin, change))
     }
 
-    pub fn apply(&mut self, layout: &Layout, change: Change) {
-        if let Some(unit) = change.leaves {
-            self.services -= layout.services(unit).len();
-            for group in layout.apart_groups(unit) {
-                if let Some(at) = self.apart.iter().position(|other| other == group) {
-                    self.apart.swap_remove(at);
-                }
-            }
-        }
-        if let Some(unit) = change.enters {
-            self.services += layout.services(unit).len();
-            self.apart.extend(layout.apart_groups(unit));
-        }
-        for (&resource, load) in layout.hard.iter().zip(&mut self.loads) {
-            shift(layout, resource, load, change);
-            if self.services == 0 {
-                load.fill(0.0);
+    #[inline]
+    pub fn apply(&mut self, book: &Rulebook, change: Change) {
+        self.units = self.units + usize::from(change.enters.is_some())
+            - usize::from(change.leaves.is_some());
+        let kinds = book.bin_kinds.iter().chain(&book.preferences);
+        for (kind, tally) in kinds.zip(self.tallies.iter_mut().chain(&mut self.preferences)) {
+            kind.apply(tally, self.bin, change);
+            if self.units == 0 {
+                // What is left of the sums is rounding.
+                tally.amounts.fill(0.0);
             }
         }
     }
 }
 
-fn over_limit(layout: &Layout, resource: usize, bin: usize, load: &[f64]) -> bool {
-    let rounding =
-        if layout.problem.demand.has_history(resource) { SAMPLE_ROUNDING } else { 1e-11 };
-    let limit = layout.problem.bins[bin].usable(resource) * (1.0 + rounding);
-    load.iter().fold(false, |over, &x| over | (x > limit))
-}
-
-fn shift(layout: &Layout, resource: usize, load: &mut [f64], change: Change) {
-    let problem = layout.problem;
-    for (unit, sign) in change.signed() {
-        for service in layout.services(unit) {
-            let stranded_on = layout.stranded.get(&service);
-            let most = stranded_on.map_or(f64::INFINITY, |&bin| problem.bins[bin].usable(resource));
-            if problem.demand.has_history(resource) {
-                let series = problem.demand.series(resource, service);
-                load.iter_mut()
-                    .zip(series)
-                    .for_each(|(sum, &x)| *sum += sign * f64::from(x).min(most));
-            } else {
-                load[0] += sign * problem.demand.mean(resource)[service].min(most);
-            }
-        }
-    }
-}
-
-/// How many of each `spread` group's services are in each zone.
+/// The tally of each kind that reaches across bins.
 #[derive(Debug, Clone, Default)]
-pub(crate) struct Tally {
-    counts: Vec<Vec<usize>>,
-}
+pub(crate) struct ClusterRules(Vec<Tally>);
 
-impl Tally {
-    pub fn empty(layout: &Layout) -> Self {
-        Self { counts: vec![vec![0; layout.bins()]; layout.spread.len()] }
+impl ClusterRules {
+    pub fn empty(book: &Rulebook) -> Self {
+        Self(book.cluster_kinds.iter().map(|kind| kind.empty()).collect())
     }
 
     #[inline]
-    pub fn apply(&mut self, layout: &Layout, bin: usize, change: Change) {
-        for (unit, sign) in change.signed() {
-            for &group in layout.spread_groups(unit) {
-                let count = &mut self.counts[group][layout.zone_of[bin]];
-                *count = count.wrapping_add_signed(sign as isize);
-            }
+    pub fn apply(&mut self, book: &Rulebook, bin: BinId, change: Change) {
+        let kinds = book.cluster_kinds.iter().zip(&mut self.0);
+        kinds.for_each(|(kind, tally)| kind.apply(tally, bin, change));
+    }
+
+    /// How badly the groups that the unit is in are broken.
+    #[inline]
+    pub fn strain_around(&self, book: &Rulebook, unit: Unit) -> f64 {
+        let kinds = book.cluster_kinds.iter().zip(&self.0);
+        kinds.fold(0.0, |sum, (kind, tally)| sum + kind.strain_around(tally, unit))
+    }
+
+    /// The strain around the first change's units if all the changes were made.
+    #[inline]
+    pub fn strain_with(&mut self, book: &Rulebook, changes: &[(BinId, Change)]) -> f64 {
+        if self.0.is_empty() {
+            return 0.0;
         }
-    }
-
-    /// Whether the unit's groups can still end up even: no zone is two above the even share,
-    /// and no more zones are one above it than the remainder allows.
-    #[inline]
-    pub fn is_even(&self, layout: &Layout, unit: usize) -> bool {
-        layout.spread_groups(unit).iter().all(|&group| {
-            let size = layout.spread[group].services.len();
-            let (share, remainder) = (size / layout.zones, size % layout.zones);
-            let above = || self.counts[group].iter().map(|count| count.saturating_sub(share));
-            above().all(|above| above <= 1) && above().sum::<usize>() <= remainder
-        })
+        changes.iter().for_each(|&(bin, change)| self.apply(book, bin, change));
+        let strain = changes[0].1.signed().map(|(unit, _)| self.strain_around(book, unit)).sum();
+        changes.iter().for_each(|&(bin, change)| self.apply(book, bin, change.mirrored()));
+        strain
     }
 }
 
 /// A placement of some of the units.
-#[derive(Debug, Clone)]
+#[derive(Clone)]
 pub(crate) struct Occupancy<'a> {
-    layout: &'a Layout<'a>,
-    pub rooms: Vec<Room>,
-    tally: Tally,
-    pub bin_of: Vec<Option<usize>>,
+    pub book: &'a Rulebook<'a>,
+    pub bins: By<BinId, BinRules>,
+    pub cluster: ClusterRules,
+    pub bin_of: By<Unit, Option<BinId>>,
+    pub members: By<BinId, Vec<Unit>>,
 }
 
 impl<'a> Occupancy<'a> {
-    pub fn empty(layout: &'a Layout<'a>) -> Self {
-        let rooms = (0..layout.bins()).map(|bin| Room::empty(layout, bin)).collect();
-        Self { layout, rooms, tally: Tally::empty(layout), bin_of: vec![None; layout.units()] }
+    pub fn empty(book: &'a Rulebook<'a>) -> Self {
+        Self {
+            book,
+            bins: book.open.keys().map(|bin| BinRules::empty(book, bin)).collect(),
+            cluster: ClusterRules::empty(book),
+            bin_of: filled(book.units.count(), None),
+            members: filled(book.bin_count(), Vec::new()),
+        }
     }
 
-    /// The given placement, whether or not it keeps the rules.
-    pub fn of(layout: &'a Layout<'a>, bin_of: impl IntoIterator<Item = Option<usize>>) -> Self {
-        let mut occupancy = Self::empty(layout);
-        bin_of.into_iter().enumerate().for_each(|(unit, bin)| occupancy.set(unit, bin));
+    /// The given placement, in the order of the units, whether or not it keeps the rules.
+    pub fn of(book: &'a Rulebook<'a>, bin_of: impl IntoIterator<Item = Option<BinId>>) -> Self {
+        let mut occupancy = Self::empty(book);
+        book.units.all().zip(bin_of).for_each(|(unit, bin)| occupancy.set(unit, bin));
         occupancy
     }
 
+    /// Each unit's bin, once all have one.
+    pub fn placement(&self) -> UnitBins {
+        debug_assert!(self.bin_of.iter().all(Option::is_some));
+        self.bin_of.iter().flatten().copied().collect()
+    }
+
     /// Puts a unit on a bin, or on none, without asking the rules.
-    pub fn set(&mut self, unit: usize, bin: Option<usize>) {
-        let before = std::mem::replace(&mut self.bin_of[unit], bin);
-        for (bin, change) in [(before, Change::leave(unit)), (bin, Change::enter(unit))] {
-            if let Some(bin) = bin {
-                self.rooms[bin].apply(self.layout, change);
-                self.tally.apply(self.layout, bin, change);
-            }
+    pub fn set(&mut self, unit: Unit, bin: Option<BinId>) {
+        if let Some(before) = std::mem::replace(&mut self.bin_of[unit], bin) {
+            self.members[before].retain(|&other| other != unit);
+            self.apply(before, Change::leave(unit));
+        }
+        if let Some(bin) = bin {
+            self.members[bin].push(unit);
+            self.apply(bin, Change::enter(unit));
         }
     }
 
+    fn apply(&mut self, bin: BinId, change: Change) {
+        self.bins[bin].apply(self.book, change);
+        self.cluster.apply(self.book, bin, change);
+    }
+
+    /// The strain across bins around a unit if it went to this one.
+    pub fn cluster_strain_on(&mut self, unit: Unit, bin: BinId) -> f64 {
+        let enter = (bin, Change::enter(unit));
+        match self.bin_of[unit] {
+            Some(from) => {
+                self.cluster.strain_with(self.book, &[enter, (from, Change::leave(unit))])
+            }
+            None => self.cluster.strain_with(self.book, &[enter]),
+        }
+    }
+
+    /// Whether the rules let a unit go to another bin.
+    pub fn admits(&mut self, unit: Unit, bin: BinId) -> bool {
+        self.bins[bin].admits(self.book, Change::enter(unit))
+            && self.cluster_strain_on(unit, bin) == 0.0
+    }
+
     /// Puts a unit on another bin if the rules let it, and says whether they did.
-    pub fn try_set(&mut self, unit: usize, bin: usize) -> bool {
-        if !self.rooms[bin].admits(self.layout, Change::enter(unit)) {
-            return false;
+    pub fn try_set(&mut self, unit: Unit, bin: BinId) -> bool {
+        let admitted = self.admits(unit, bin);
+        if admitted {
+            self.set(unit, Some(bin));
         }
-        let before = self.bin_of[unit];
-        self.set(unit, Some(bin));
-        let even = self.tally.is_even(self.layout, unit);
-        if !even {
-            self.set(unit, before);
-        }
-        even
+        admitted
+    }
+
+    pub fn strain(&self, bin: BinId) -> f64 {
+        self.bins[bin].strain(self.book, Change::NONE)
+    }
+
+    /// How much the strain across bins would fall if a placed unit were taken off its bin.
+    pub fn cluster_relief(&mut self, unit: Unit) -> f64 {
+        let strain = self.cluster.strain_around(self.book, unit);
+        let Some(bin) = self.bin_of[unit].filter(|_| strain > 0.0) else { return 0.0 };
+        strain - self.cluster.strain_with(self.book, &[(bin, Change::leave(unit))])
+    }
+
+    /// The placed units that strain a rule across bins.
+    pub fn uneven_units(&mut self) -> Vec<Unit> {
+        let units = self.book.units.all().filter(|_| self.book.reaches_across_bins());
+        let units: Vec<_> = units.collect();
+        units.into_iter().filter(|&unit| self.cluster_relief(unit) > 0.0).collect()
     }
 }

@@ -1,315 +1,239 @@
-//! The one local search, for any demand model, rules and move budget.
+//! The one local search, for any demand model, rules and move limit.
 //!
-//! It works in rounds. A round divides the bins into pairs, and each pair trades units between its
-//! two bins (see [`pair`]). Pairs share nothing and draw from random streams of their own, so they
-//! run on any number of threads with the same result, and a pair's series stay in the cache.
+//! A [`Search`] is a placement that keeps the rules, and every change to it is a move or a swap
+//! between two bins. It has three ways to choose them:
+//!
+//! - [`anneal`] tries random ones, to make a plan from scratch or the best use of a move limit;
+//! - [`steepest`] makes the one that gains most for as long as that pays, to rebalance;
+//! - [`margins`] evens out bins that cost nothing either way.
+//!
+//! [`exact`] solves small problems outright.
 
+mod anneal;
 mod exact;
-mod migration;
+mod margins;
 mod pair;
+mod steepest;
 
-use std::time::Instant;
-
+pub(crate) use anneal::Schedule;
 pub(crate) use exact::Exact;
-pub(crate) use migration::{Migration, Spend};
-use pair::{Ledger, Pair, Slot, Terms};
-use rand::seq::SliceRandom;
-use rand::{RngExt, SeedableRng};
+pub(crate) use margins::Widening;
+use rand::SeedableRng;
 use rayon::prelude::*;
+pub(crate) use steepest::Descent;
 
 use crate::Random;
-use crate::cost::{Combine, Cost, beats};
-use crate::model::{Change, Pricing};
-use crate::pace::Pace;
-use crate::rules::{Layout, Room, Tally};
-use crate::statistics::ascending;
+use crate::change::Change;
+use crate::cost::Cost;
+use crate::index::{BinId, By, Each, Unit, UnitBins, filled, members};
+use crate::migration::{Migration, Spend};
+use crate::model::Pricing;
+use crate::rules::{BinRules, ClusterRules, Rulebook};
 
-/// One annealing run.
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct Schedule {
-    /// In the nominal nanoseconds of [`Pricing::work`].
-    pub work: f64,
-    /// The first and the last temperature, as shares of a bin's cost.
-    pub hot: f64,
-    pub cold: f64,
+/// What a search must keep to, and what it pays for besides overflow.
+#[derive(Clone, Copy)]
+pub(crate) struct Terms<'a> {
+    pub book: &'a Rulebook<'a>,
+    pub migration: Option<Migration<'a>>,
+    /// What a broken preference costs, in the objective's unit.
+    pub preference_price: f64,
+}
+
+/// One bin in the search.
+struct BinState<L> {
+    bin: BinId,
+    /// Each unit with its size, from the smallest to the largest.
+    units: Vec<(f64, Unit)>,
+    load: L,
+    rules: BinRules,
+    cost: Cost,
+}
+
+/// The state that reaches across bins. Without such rules or a migration it stays empty, and pairs
+/// of bins can be worked on side by side.
+#[derive(Debug, Clone, Default)]
+struct Ledger {
+    cluster: ClusterRules,
+    spent: Spend,
 }
 
 /// A placement that keeps the rules, and is being improved.
 pub(crate) struct Search<'a, P: Pricing> {
     pricing: &'a P,
-    layout: &'a Layout<'a>,
-    migration: Option<&'a Migration<'a>>,
-    slots: Vec<Slot<P::Load>>,
+    terms: Terms<'a>,
+    bins: By<BinId, BinState<P::Load>>,
     ledger: Ledger,
     random: Random,
-    /// The price of the migration's limit, as a share of a bin's mean cost per move.
-    scarcity: f64,
-    /// The search ends once the logarithm of the cost is this low.
-    good_enough: f64,
 }
 
 impl<'a, P: Pricing> Search<'a, P> {
-    /// `start` gives each unit's bin, and must keep the rules.
-    pub fn new(pricing: &'a P, layout: &'a Layout<'a>, start: &[usize], seed: u64) -> Self {
-        let mut search = Self {
-            pricing,
-            layout,
-            migration: None,
-            slots: Vec::new(),
-            ledger: Ledger::default(),
-            random: Random::seed_from_u64(seed),
-            scarcity: 0.0,
-            good_enough: f64::NEG_INFINITY,
-        };
+    /// `start` must keep the rules.
+    pub fn new(pricing: &'a P, terms: Terms<'a>, start: &Each<Unit, BinId>, seed: u64) -> Self {
+        let random = Random::seed_from_u64(seed);
+        let mut search =
+            Self { pricing, terms, bins: By::new(), ledger: Ledger::default(), random };
         search.reset(start);
         search
     }
 
-    pub fn migrating(mut self, migration: &'a Migration<'a>) -> Self {
-        self.ledger.spent = migration.total(self.layout, &self.placement());
-        Self { migration: Some(migration), ..self }
-    }
-
-    pub fn until(self, good_enough: Cost) -> Self {
-        Self { good_enough: good_enough.ln(), ..self }
-    }
-
-    /// Each unit's bin.
-    pub fn placement(&self) -> Vec<usize> {
-        let mut bin_of = vec![0; self.layout.units()];
-        for slot in &self.slots {
-            slot.units.iter().for_each(|&(_, unit)| bin_of[unit] = slot.bin);
+    pub fn placement(&self) -> UnitBins {
+        let mut bin_of: UnitBins = filled(self.terms.book.units.count(), BinId::default());
+        for state in &self.bins {
+            state.units.iter().for_each(|&(_, unit)| bin_of[unit] = state.bin);
         }
         bin_of
     }
 
     /// Rebuilds every sum, which also clears the rounding errors that changes leave behind.
-    fn reset(&mut self, bin_of: &[usize]) {
-        let (pricing, layout) = (self.pricing, self.layout);
-        let mut members = vec![Vec::new(); layout.bins()];
-        let mut tally = Tally::empty(layout);
-        for (unit, &bin) in bin_of.iter().enumerate() {
-            members[bin].push((pricing.size(unit), unit));
-            tally.apply(layout, bin, Change::enter(unit));
-        }
-        let slot = |(bin, mut units): (usize, Vec<(f64, usize)>)| {
-            let mut room = Room::empty(layout, bin);
-            units.iter().for_each(|&(_, unit)| room.apply(layout, Change::enter(unit)));
-            let load = pricing.load_of(bin, units.iter().map(|&(_, unit)| unit));
-            units.sort_by(|a, b| a.0.total_cmp(&b.0));
-            Slot { bin, units, cost: pricing.price(&load, Change::default()), load, room }
-        };
-        self.slots = members.into_par_iter().enumerate().map(slot).collect();
-        let spent = self.migration.map(|migration| migration.total(layout, bin_of));
-        self.ledger = Ledger { tally, spent: spent.unwrap_or_default() };
+    fn reset(&mut self, bin_of: &Each<Unit, BinId>) {
+        let (pricing, book) = (self.pricing, self.terms.book);
+        let members = members(book.bin_count(), bin_of.iter().copied().map(Some));
+        let state =
+            |(bin, units): (usize, Vec<Unit>)| BinState::new(pricing, book, bin.into(), &units);
+        self.bins = members.raw.into_par_iter().enumerate().map(state).collect::<Vec<_>>().into();
+        let mut cluster = ClusterRules::empty(book);
+        bin_of
+            .iter_enumerated()
+            .for_each(|(unit, &bin)| cluster.apply(book, bin, Change::enter(unit)));
+        let spent = self.terms.migration.map(|migration| migration.total(bin_of));
+        self.ledger = Ledger { cluster, spent: spent.unwrap_or_default() };
     }
 
     fn total(&self) -> Cost {
-        self.pricing.combine().all(self.slots.iter().map(|slot| slot.cost))
+        self.pricing.combine().all(self.bins.iter().map(|state| state.cost))
     }
 
-    /// Lower is better: how far the migration is over its limit, then the cost with its toll.
+    /// About how many preferences are broken.
+    pub fn unmet(&self) -> f64 {
+        self.bins.iter().map(|state| state.rules.unmet(self.terms.book, Change::NONE)).sum()
+    }
+
+    /// The cost with what the moves and the broken preferences add.
+    pub fn priced(&self) -> Cost {
+        let toll = self
+            .terms
+            .migration
+            .map_or(0.0, |migration| self.ledger.spent.priced(migration.toll).max(0.0));
+        self.total().plus(Cost::plain(toll + self.terms.preference_price * self.unmet()))
+    }
+
+    /// Lower is better, compared by [`beats`](crate::cost::beats): how far the migration is over its
+    /// limit, then [`Self::priced`], then the cost alone.
     pub fn rank(&self) -> Vec<f64> {
-        let mut rank = self.pricing.combine().rank(self.slots.iter().map(|slot| slot.cost));
-        if let Some(migration) = self.migration {
-            let spent = self.ledger.spent;
-            rank[0] = self.total().plus(Cost::plain(spent.priced(migration.toll).max(0.0))).ln();
-            let over = spent - migration.limit;
-            rank.insert(
-                0,
-                if spent.within(migration.limit) {
-                    0.0
-                } else {
-                    over.moves.max(0.0) + over.cost.max(0.0)
-                },
-            );
-        }
+        let (spent, migration) = (self.ledger.spent, self.terms.migration);
+        let over = migration
+            .filter(|migration| !spent.within(migration.limit))
+            .map(|migration| spent - migration.limit);
+        let mut rank = vec![
+            over.map_or(0.0, |over| over.moves.max(0.0) + over.cost.max(0.0)),
+            self.priced().ln(),
+        ];
+        rank.extend(self.pricing.combine().rank(self.bins.iter().map(|state| state.cost)));
         rank
     }
 
-    pub fn is_done(&self) -> bool {
-        let open = self.layout.open.iter().filter(|&&open| open).count();
-        open < 2 || self.migration.is_none() && self.total().ln() <= self.good_enough
-    }
-
-    /// Anneals, and ends on the best placement that it saw.
-    pub fn anneal(&mut self, schedule: Schedule, pace: &Pace) {
-        let began = Instant::now();
-        let mut best = (self.rank(), self.placement());
-        let limited = self.migration.is_some_and(|migration| migration.limit != Spend::UNLIMITED);
-        self.scarcity = if limited { self.layout.bins() as f64 / 4.0 } else { 0.0 };
-        let (mut work, mut share) = (0.0, pace.advance(began, 0.0));
-        for round in 1.. {
-            if share >= 1.0 || self.is_done() {
-                break;
-            }
-            let temperature = schedule.hot * (schedule.cold / schedule.hot).powf(share);
-            let pairs = self.random_pairs();
-            work += self
-                .round(&pairs, |pair, random| {
-                    pair.anneal(temperature, random);
-                    false
-                })
-                .0;
-            let before = std::mem::replace(&mut share, pace.advance(began, work / schedule.work));
-            self.adjust_scarcity(share - before);
-            let rank = self.rank();
-            if beats(&rank, &best.0) {
-                best = (rank, self.placement());
-            }
-            if round % 1024 == 0 {
-                self.reset(&self.placement());
-            }
+    /// Makes a change to one bin and its mirror to another, without asking the rules.
+    fn commit(&mut self, bins: [BinId; 2], change: Change) {
+        for (bin, change) in bins.into_iter().zip([change, change.mirrored()]) {
+            let state = &mut self.bins[bin];
+            let cost = self.pricing.price(&state.load, change);
+            state.debug_check(self.pricing, change);
+            state.commit(self.pricing, self.terms.book, change, cost);
+            self.ledger.cluster.apply(self.terms.book, bin, change);
         }
-        self.scarcity = 0.0;
-        self.reset(&best.1);
+        self.ledger.spent = self.ledger.spent + self.extra_spend(bins, change);
     }
 
-    /// Lowers the price of a move while the limit leaves room and raises it while not, so that the
-    /// best moves are taken first and poor ones are given back.
-    fn adjust_scarcity(&mut self, progress: f64) {
-        let Some(migration) = self.migration else { return };
-        let spent = self.ledger.spent;
-        let typical = Spend { moves: 1.0, cost: spent.cost / spent.moves.max(1.0) };
-        let full = !(spent + typical).within(migration.limit);
-        self.scarcity =
-            (self.scarcity * (if full { 40.0 } else { -40.0 } * progress).exp()).min(1e6);
+    fn extra_spend(&self, bins: [BinId; 2], change: Change) -> Spend {
+        self.terms.migration.map_or(Spend::default(), |migration| migration.extra(bins, change))
     }
 
-    /// Takes improving moves and swaps until none is left or the work is spent.
-    pub fn descend(&mut self, most_work: f64, pace: &Pace) {
-        let began = Instant::now();
-        let mut work = 0.0;
-        let mut improved = true;
-        while std::mem::take(&mut improved) {
-            let order = self.order(0.0);
-            for distance in 1..order.len() {
-                for parity in 0..2 {
-                    if self.is_done() || pace.advance(began, work / most_work) >= 1.0 {
-                        return;
-                    }
-                    let firsts =
-                        (0..order.len() - distance).filter(|first| first / distance % 2 == parity);
-                    let pairs: Vec<_> =
-                        firsts.map(|first| [order[first], order[first + distance]]).collect();
-                    let (spent, any) = self.round(&pairs, |pair, _| pair.descend());
-                    work += spent;
-                    improved |= any;
-                }
-            }
-        }
+    fn can_afford(&self, extra: Spend) -> bool {
+        self.terms
+            .migration
+            .is_none_or(|migration| (self.ledger.spent + extra).within(migration.limit))
     }
 
-    /// Offers each of a few units to every bin, and swaps among them, until none gains.
-    pub fn resettle(&mut self, units: &[usize], pace: &Pace) {
-        let mut bin_of = self.placement();
-        let partners = if units.len() <= 200 { units } else { &[] };
-        for _ in 0..8 {
-            let (terms, mut improved) = (self.terms(), false);
-            for &unit in units.iter().take_while(|_| !pace.is_over()) {
-                let moves = (0..self.slots.len()).map(|bin| (bin, None));
-                for (bin, partner) in moves.chain(partners.iter().map(|&other| (0, Some(other)))) {
-                    let (from, to) = (bin_of[unit], partner.map_or(bin, |other| bin_of[other]));
-                    let Ok(slots) = self.slots.get_disjoint_mut([from, to]) else { continue };
-                    let change = Change { leaves: Some(unit), enters: partner };
-                    if Pair::new(&terms, slots, &mut self.ledger).attempt(0, change, 0.0) {
-                        bin_of[unit] = to;
-                        partner.iter().for_each(|&other| bin_of[other] = from);
-                        improved = true;
-                    }
-                }
-            }
-            if !improved {
-                break;
-            }
-        }
+    /// Whether the rules hold after a change to the first bin and its mirror to the second.
+    fn admits(&mut self, [first, second]: [BinId; 2], change: Change) -> bool {
+        let (book, changes) = (self.terms.book, [(first, change), (second, change.mirrored())]);
+        changes.iter().all(|&(bin, change)| self.bins[bin].rules.admits(book, change))
+            && self.ledger.cluster.strain_with(book, &changes) == 0.0
     }
 
-    /// The open bins by affinity, each displaced by up to `jitter` places.
-    fn order(&mut self, jitter: f64) -> Vec<usize> {
-        let open: Vec<_> = self.slots.iter().filter(|slot| self.layout.open[slot.bin]).collect();
-        let sorted =
-            ascending(open.iter().map(|slot| self.pricing.affinity(&slot.load).unwrap_or(0.0)));
-        let places =
-            (0..open.len()).map(|place| place as f64 + jitter * self.random.random::<f64>());
-        ascending(places).into_iter().map(|place| open[sorted[place]].bin).collect()
+    /// How many more preferences that trade would break.
+    fn more_unmet(&self, [first, second]: [BinId; 2], change: Change) -> f64 {
+        self.bins[first].more_unmet(self.terms.book, change)
+            + self.bins[second].more_unmet(self.terms.book, change.mirrored())
+    }
+}
+
+impl<L> BinState<L> {
+    fn new<P: Pricing<Load = L>>(pricing: &P, book: &Rulebook, bin: BinId, units: &[Unit]) -> Self {
+        let mut rules = BinRules::empty(book, bin);
+        units.iter().for_each(|&unit| rules.apply(book, Change::enter(unit)));
+        let load = pricing.load_of(bin, units.iter().copied());
+        let mut units: Vec<_> = units.iter().map(|&unit| (pricing.size(unit), unit)).collect();
+        units.sort_by(|a, b| a.0.total_cmp(&b.0));
+        Self { bin, units, cost: pricing.price(&load, Change::NONE), load, rules }
     }
 
-    fn random_pairs(&mut self) -> Vec<[usize; 2]> {
-        let ordered =
-            self.migration.is_none() && self.pricing.affinity(&self.slots[0].load).is_some();
-        let draw = self.random.random::<f64>().powi(3);
-        let mut order =
-            self.order(if ordered { 2.0 * (self.slots.len() as f64).powf(draw) } else { 0.0 });
-        if !ordered {
-            order.shuffle(&mut self.random);
-        }
-        if self.random.random() {
-            order.rotate_left(1);
-        }
-        order.as_chunks().0.to_vec()
+    /// Where a unit of this size would stand among the bin's.
+    #[inline]
+    fn nearest(&self, size: f64) -> usize {
+        self.units.partition_point(|other| other.0 < size)
     }
 
-    fn terms(&self) -> Terms<'a, P> {
-        let bins =
-            if self.pricing.combine() == Combine::Sum { self.slots.len() as f64 } else { 1.0 };
-        let total = self.total().ln();
-        let ln_unit = if total.is_finite() { total - bins.ln() } else { 0.0 };
-        let mut prices = Spend::default();
-        if let Some(migration) = self.migration {
-            let relative = |toll: f64| Cost::plain(toll).relative_to(ln_unit).min(1e200);
-            prices = Spend {
-                moves: relative(migration.toll.moves),
-                cost: relative(migration.toll.cost),
-            };
-            let costs = migration.move_cost;
-            if migration.limit.cost.is_finite() {
-                prices.cost +=
-                    self.scarcity * costs.len() as f64 / costs.iter().sum::<f64>().max(1e-300);
-            }
-            if migration.limit.moves.is_finite() {
-                prices.moves += self.scarcity;
-            }
-        }
-        Terms {
-            pricing: self.pricing,
-            layout: self.layout,
-            migration: self.migration,
-            ln_unit,
-            prices,
-        }
-    }
-
-    /// Runs `trade` on each pair. Returns the work done and whether any call said yes.
-    fn round(
-        &mut self,
-        pairs: &[[usize; 2]],
-        trade: impl Fn(&mut Pair<P>, &mut Random) -> bool + Sync,
-    ) -> (f64, bool) {
-        let terms = self.terms();
-        let seed: u64 = self.random.random();
-        let mut slots: Vec<_> = self.slots.iter_mut().map(Some).collect();
-        let take = |&[a, b]: &[usize; 2]| Some([slots[a].take()?, slots[b].take()?]);
-        let pairs: Vec<_> = pairs.iter().filter_map(take).collect();
-        let run = |slots: [&mut Slot<P::Load>; 2], ledger: &mut Ledger| {
-            let mut random = Random::seed_from_u64(seed.wrapping_add(slots[0].bin as u64));
-            let [a, b] = slots;
-            let mut pair = Pair::new(&terms, [a, b], ledger);
-            let yes = trade(&mut pair, &mut random);
-            (pair.tried, yes)
-        };
-        let join = |a: (usize, bool), b: (usize, bool)| (a.0 + b.0, a.1 | b.1);
-        let work = 2.0 * self.pricing.work();
-        let independent = self.migration.is_none() && self.layout.spread.is_empty();
-        let (tried, yes) = if independent && self.layout.units() as f64 * work > 40_000.0 {
-            pairs
-                .into_par_iter()
-                .map(|slots| run(slots, &mut Ledger::default()))
-                .reduce(|| (0, false), join)
+    #[inline]
+    fn more_unmet(&self, book: &Rulebook, change: Change) -> f64 {
+        if book.has_preferences() {
+            self.rules.unmet(book, change) - self.rules.unmet(book, Change::NONE)
         } else {
-            pairs.into_iter().map(|slots| run(slots, &mut self.ledger)).fold((0, false), join)
-        };
-        (tried as f64 * work + 100.0 * self.slots.len() as f64, yes)
+            0.0
+        }
+    }
+
+    fn commit<P: Pricing<Load = L>>(
+        &mut self,
+        pricing: &P,
+        book: &Rulebook,
+        change: Change,
+        cost: Cost,
+    ) {
+        for (unit, sign) in change.signed() {
+            let size = pricing.size(unit);
+            let first = self.nearest(size);
+            if sign > 0.0 {
+                self.units.insert(first, (size, unit));
+            } else if let Some(offset) =
+                self.units[first..].iter().position(|other| other.1 == unit)
+            {
+                self.units.remove(first + offset);
+            }
+        }
+        pricing.apply(&mut self.load, change);
+        self.rules.apply(book, change);
+        self.cost = cost;
+    }
+
+    /// In a debug build, asserts that the price of a change equals that of the bin built anew.
+    fn debug_check<P: Pricing<Load = L>>(&self, pricing: &P, change: Change) {
+        /// Scenarios are summed in f32, and a probability is steep near capacity.
+        const TOLERANCE: f64 = 0.02;
+        if cfg!(debug_assertions) {
+            let before = || self.units.iter().map(|&(_, unit)| unit);
+            let after = before().filter(|&unit| Some(unit) != change.leaves).chain(change.enters);
+            let load = pricing.load_of(self.bin, before());
+            let [was, priced] =
+                [Change::NONE, change].map(|change| pricing.worth(pricing.price(&load, change)));
+            let anew =
+                pricing.worth(pricing.price(&pricing.load_of(self.bin, after), Change::NONE));
+            let allowed = TOLERANCE * was.max(anew) + pricing.precision();
+            assert!(
+                (priced - anew).abs() <= allowed,
+                "a change is priced at {priced}, but costs {anew}"
+            );
+        }
     }
 }
 

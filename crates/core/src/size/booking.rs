@@ -5,15 +5,18 @@
 //! Placing and booking then take turns. The paper shows that unequal capacities beat equal ones,
 //! so one start fills the largest bins to their limits and leaves the others at their least.
 
-use super::{Answer, Sized, Sizer};
-use crate::assess::{Gauge, Load};
+use super::sizer::{Answer, Fleet, Sizer};
 use crate::error::{Error, Result};
+use crate::gauge::{self, Gauge, Load, Reading};
+use crate::index::ServiceBins;
 use crate::pace::Pace;
 use crate::problem::{Bin, Problem};
 use crate::statistics::ascending;
 use crate::words::number;
 
+/// How often placing and booking take turns from one start, and the share of the effort for each.
 const TURNS: usize = 3;
+const TURN_EFFORT: f64 = 0.2;
 
 pub(super) fn cheapest(
     sizer: &Sizer,
@@ -24,11 +27,11 @@ pub(super) fn cheapest(
     let mut problem = sizer.problem.clone();
     problem.weights =
         problem.resources().map(|r| overflow_price[r] * problem.demand.total_mean(r)).collect();
-    let probability = |r: usize| (capacity_price[r] / overflow_price[r]).clamp(0.0, 1.0).min(1.0);
+    let probability = |r: usize| (capacity_price[r] / overflow_price[r]).min(1.0);
     let pooled = Gauge::alone(
         &problem,
         sizer.planner.model,
-        &(0..problem.service_count()).collect::<Vec<_>>(),
+        &problem.demand.each_service().collect::<Vec<_>>(),
     );
     let pooled_need = |r: usize| {
         pooled[r].capacity_for(probability(r).min(0.5))
@@ -36,25 +39,25 @@ pub(super) fn cheapest(
     };
     let totals =
         |margin: f64| problem.resources().map(|r| margin * pooled_need(r)).collect::<Vec<_>>();
-    let limits = problem.bins.clone();
+    let limits = problem.bins().to_vec();
     let starts =
         [starts(&problem, &totals(1.1)), vec![unequal(&problem, &totals(1.3)), limits]].concat();
-    let price = |sized: &Sized| {
-        let gauge = Gauge::new(&sized.problem, sizer.planner.model, &sized.bin_of);
-        let of_bin = |(reading, bin): (&crate::assess::Reading, &Bin)| -> f64 {
+    let price = |fleet: &Fleet| {
+        let gauge = Gauge::new(&fleet.problem, sizer.planner.model, &fleet.bin_of);
+        let of_bin = |(reading, bin): (&Reading, &Bin)| -> f64 {
             let of = |r: usize| {
                 capacity_price[r] * bin.capacity[r]
                     + overflow_price[r] * reading.loads[r].overflow(bin.usable(r)).value()
             };
             problem.resources().map(of).sum()
         };
-        gauge.bins.iter().zip(&sized.problem.bins).map(of_bin).sum::<f64>()
+        gauge.bins.iter().zip(&fleet.problem.bins).map(of_bin).sum::<f64>()
     };
-    let sized =
+    let fleet =
         alternate(sizer, &problem, starts, |books, r| books.at(probability(r)), price, pace)?;
-    let total_price = Some(price(&sized));
-    let problem = sizer.problem.with_bins(sized.problem.bins);
-    Ok(Answer { total_price, ..Sized { problem, bin_of: sized.bin_of }.into() })
+    let total_price = Some(price(&fleet));
+    let problem = sizer.problem.with_bins(fleet.problem.bins.raw);
+    Ok(Answer { total_price, ..Fleet { problem, bin_of: fleet.bin_of }.into() })
 }
 
 pub(super) fn divide(sizer: &Sizer, budget: &[f64], pace: &Pace) -> Result<Answer> {
@@ -70,14 +73,9 @@ pub(super) fn divide(sizer: &Sizer, budget: &[f64], pace: &Pace) -> Result<Answe
         }
     }
     let starts = starts(problem, budget);
-    let overflow = |sized: &Sized| {
-        crate::assess::cost(
-            &sized.problem,
-            sizer.planner.model,
-            sizer.planner.objective,
-            &sized.bin_of,
-        )
-        .ln()
+    let overflow = |fleet: &Fleet| {
+        gauge::cost(&fleet.problem, sizer.planner.model, sizer.planner.objective, &fleet.bin_of)
+            .ln()
     };
     Ok(alternate(sizer, problem, starts, |books, r| books.within(budget[r]), overflow, pace)?
         .into())
@@ -119,7 +117,7 @@ fn unequal(problem: &Problem, totals: &[f64]) -> Vec<Bin> {
         let mut amounts: Vec<_> = problem.bins.iter().map(|bin| floor(bin, r)).collect();
         let mut left = totals[r] - amounts.iter().sum::<f64>();
         for &bin in &order {
-            let more = left.clamp(0.0, problem.bins[bin].capacity[r] - amounts[bin]);
+            let more = left.clamp(0.0, problem.bins()[bin].capacity[r] - amounts[bin]);
             amounts[bin] += more;
             left -= more;
         }
@@ -184,16 +182,16 @@ fn alternate(
     problem: &Problem,
     starts: Vec<Vec<Bin>>,
     book: impl Fn(&Books, usize) -> Vec<f64>,
-    score: impl Fn(&Sized) -> f64,
+    score: impl Fn(&Fleet) -> f64,
     pace: &Pace,
-) -> Result<Sized> {
-    let turn = |bins: Vec<Bin>, hint: Option<&[usize]>, pace: &Pace| -> Result<Sized> {
-        let bin_of = sizer.plan(problem.with_bins(bins), hint, 0.2, pace)?.0.bin_of;
+) -> Result<Fleet> {
+    let turn = |bins: Vec<Bin>, hint: Option<&ServiceBins>, pace: &Pace| -> Result<Fleet> {
+        let bin_of = sizer.plan(problem.with_bins(bins), hint, TURN_EFFORT, pace)?.0.bin_of;
         let gauge = Gauge::new(problem, sizer.planner.model, &bin_of);
         let bins = booked(problem, |r| {
             let limits = gauge.bins.iter().zip(&problem.bins).map(|(reading, bin)| {
                 let hard = if problem.hard[r] {
-                    Load::peak(problem, r, &reading.services) + bin.reserve[r]
+                    problem.demand.peak(r, &reading.services) + bin.reserve[r]
                 } else {
                     0.0
                 };
@@ -201,16 +199,20 @@ fn alternate(
             });
             book(&Books { bins: limits.collect() }, r)
         });
-        Ok(Sized { problem: problem.with_bins(bins), bin_of })
+        Ok(Fleet { problem: problem.with_bins(bins), bin_of })
     };
     let count = starts.len();
-    let run = |(number, start): (usize, Vec<Bin>)| -> Result<(f64, Sized)> {
+    let run = |(number, start): (usize, Vec<Bin>)| -> Result<(f64, Fleet)> {
         let pace = pace.step(number, count);
         let first = turn(start, None, &pace.step(0, TURNS))?;
         let mut best = (score(&first), first);
         for number in 1..TURNS {
-            match turn(best.1.problem.bins.clone(), Some(&best.1.bin_of), &pace.step(number, TURNS))
-                .map(|next| (score(&next), next))
+            match turn(
+                best.1.problem.bins().to_vec(),
+                Some(&best.1.bin_of),
+                &pace.step(number, TURNS),
+            )
+            .map(|next| (score(&next), next))
             {
                 Ok(next) if next.0 < best.0 => best = next,
                 _ => break,
@@ -218,7 +220,7 @@ fn alternate(
         }
         Ok(best)
     };
-    let lower = |best: Result<(f64, Sized)>, next: Result<(f64, Sized)>| match (best, next) {
+    let lower = |best: Result<(f64, Fleet)>, next: Result<(f64, Fleet)>| match (best, next) {
         (Ok(best), Ok(next)) => Ok(if next.0 < best.0 { next } else { best }),
         (best, next) => best.or(next),
     };

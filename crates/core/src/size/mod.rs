@@ -1,122 +1,42 @@
-//! How much capacity to buy: how many bins, how large, or how much to book on each.
+//! How much capacity to buy: how many bins, of which types, how large, or how much to book on each.
+//!
+//! With a history and a risk, the question is answered twice. The first answer is for the history as
+//! given. From it a [`Margin`] is learned, and the second is for demand raised by that margin.
 
 mod booking;
 mod compare;
 mod count;
+mod cover;
+mod fewest_possible;
+mod mix;
 mod packing;
+mod question;
 mod scale;
-mod survive;
+mod sizer;
 
-use std::sync::Arc;
+use compare::{Comparison, forecast_risk};
+pub use question::{AsSeen, Provision, RiskPoint, SingleType, SizeQuestion, Sizing};
+use sizer::{Answer, Goal, Sizer};
 
-use schemars::JsonSchema;
-use serde::Serialize;
-
-use crate::assess::{self, Assessor, Gauge, Plan};
+use crate::assess::{self, Assessor, HeldBack, Plan};
 use crate::error::{Result, ensure};
-use crate::model::{SMOOTHING, Scenarios};
+use crate::forecast::Margin;
+use crate::gauge::Gauge;
+use crate::objective::Objective;
 use crate::pace::Pace;
-use crate::problem::{Problem, ensure_amounts};
-use crate::rules::{Exceptions, Layout, repair};
-use crate::settings::{Method, Objective, Settings};
-use crate::solve::{self, Optimiser, Planner};
+use crate::problem::Problem;
+use crate::rules::{Rulebook, Situation};
+use crate::settings::{Method, Model, Settings};
+use crate::solve::Planner;
+use crate::survive::Failures;
 use crate::words::percent;
 
-/// What [`size`] is asked.
-#[derive(Debug, Clone, PartialEq)]
-#[non_exhaustive]
-pub enum SizeQuestion {
-    /// The fewest bins such that each overflows with at most the probability `risk`. The problem's
-    /// bins are used first, in order, and then copies of its last.
-    FewestBins {
-        /// From 0 to 0.5.
-        risk: f64,
-        /// How many bins may be lost, 0 or 1, with the risk still met once their services are placed again.
-        survive: usize,
-    },
-    /// The least multiple of the bins' usable capacity that meets `risk`.
-    LeastCapacity {
-        /// From 0 to 0.5.
-        risk: f64,
-        /// As for [`Self::FewestBins`].
-        survive: usize,
-    },
-    /// The cheapest amount to book on each bin, between its `min_capacity` and its `capacity`.
-    CheapestBooking {
-        /// The price of a unit of booked capacity, per resource.
-        capacity_price: Vec<f64>,
-        /// The price of a unit of overflow for the same time, per resource.
-        overflow_price: Vec<f64>,
-    },
-    /// The division of a total capacity among the bins that overflows least, within the same limits.
-    DivideBudget {
-        /// The total capacity, per resource.
-        budget: Vec<f64>,
-    },
-}
+/// The sizing for the held-back estimate gets this share of the effort.
+const HELD_BACK_EFFORT: f64 = 0.3;
+/// The curve of risk against capacity has a point at each of these percentages, in steps of two.
+const CURVE: std::ops::RangeInclusive<u8> = 70..=140;
 
-/// The answer to a [`SizeQuestion`].
-#[derive(Debug, Clone, Serialize, JsonSchema)]
-#[non_exhaustive]
-pub struct Sizing {
-    /// The plan, on the bins as sized. Its objective is `worst` for a risk, otherwise `overflow`.
-    #[serde(flatten)]
-    pub plan: Plan,
-    /// The number of bins.
-    pub bin_count: usize,
-    /// No plan meets the risk with fewer bins.
-    pub bin_count_lower_bound: Option<usize>,
-    /// The risk that was asked for.
-    pub risk: Option<f64>,
-    /// The highest overflow probability of a bin after the loss of any one other.
-    pub risk_after_loss: Option<f64>,
-    /// The multiple of the given bins' usable capacity that meets the risk.
-    pub scale: Option<f64>,
-    /// The share by which demand can grow on the given bins; negative if it must shrink.
-    pub room_to_grow: Option<f64>,
-    /// The total capacity, reserves included, per resource.
-    pub total_capacity: Vec<f64>,
-    /// The price of that capacity plus the price of the expected overflow.
-    pub total_price: Option<f64>,
-    /// What provisioning each service for its own peak or 95th percentile would take.
-    pub alternatives: Vec<Provision>,
-    /// The plan's highest overflow probability if every bin were smaller or larger.
-    pub curve: Vec<RiskPoint>,
-}
-
-/// Giving every service room of its own, which is what sizing saves against.
-#[derive(Debug, Clone, Serialize, JsonSchema)]
-#[non_exhaustive]
-pub struct Provision {
-    /// `peak` or `p95`. The peak of a summary is its mean plus three standard deviations.
-    pub basis: String,
-    /// The bins that first-fit decreasing needs for those sizes, where bins were counted.
-    pub bin_count: Option<usize>,
-    /// The capacity needed, per resource.
-    pub total_capacity: Vec<f64>,
-    /// The share of it that the answer saves, in the resource where it saves least.
-    pub saving: f64,
-}
-
-/// One point of risk against capacity.
-#[derive(Debug, Clone, Serialize, JsonSchema)]
-#[non_exhaustive]
-pub struct RiskPoint {
-    /// A multiple of the sized bins' usable capacity.
-    pub scale: f64,
-    /// The highest overflow probability of a bin.
-    pub risk: f64,
-}
-
-pub(crate) fn ensure_risk(risk: f64) -> Result<()> {
-    ensure!(
-        (0.0..=0.5).contains(&risk),
-        "the risk is a probability from 0 to 0.5, such as 0.01 or 1%"
-    );
-    Ok(())
-}
-
-/// Sizes a cluster. Only the model, the seed, the effort and the time limit of `settings` apply.
+/// Sizes a cluster. The objective and the method of `settings` do not apply.
 ///
 /// ```
 /// use stochpack_core::{Bin, Demand, Problem, Settings, SizeQuestion, size};
@@ -131,178 +51,242 @@ pub(crate) fn ensure_risk(risk: f64) -> Result<()> {
 pub fn size(problem: &Problem, question: &SizeQuestion, settings: &Settings) -> Result<Sizing> {
     let (risk, survive) = question.check(problem)?;
     let objective = if risk.is_some() { Objective::Worst } else { Objective::Overflow };
-    let planner = Planner { objective, ..Planner::new(problem, settings)? };
-    let pace = Pace::new(settings);
-    let split = solve::split(problem);
-    let answer = question.answer(
-        &Sizer::new(problem, planner),
-        &pace.part(0.0, if split.is_some() { 0.6 } else { 1.0 }),
-    )?;
-
-    let Sized { problem: sized, bin_of } = &answer.sized;
-    let mut plan = Assessor::new(sized, planner.model, objective).plan(
-        bin_of.clone(),
-        Some(Method::Auto),
-        Some(pace.stopped()),
-    );
-    if risk.is_none() {
-        // A booking may be small on purpose, so only the limits that were given can be at fault.
-        plan.warnings = assess::survey(problem, planner.model).0;
-    }
-    if let Some((earlier, later)) = split.filter(|_| !pace.is_over())
-        && let Ok(trial) = question.answer(&Sizer::new(&earlier, planner), &pace.part(0.6, 1.0))
-    {
-        let later = later.with_bins(trial.sized.problem.bins.clone());
-        let held_back =
-            assess::held_back(&trial.sized.problem, &later, objective, &trial.sized.bin_of);
-        if let Some(risk) = risk.filter(|&risk| held_back.cost > risk) {
-            let needed = scale::needed(&later, crate::Model::History, &trial.sized.bin_of, risk);
-            plan.warnings.push(format!(
-                "the risk did not hold on held-back data: sized on the earlier slots, the worst bin overflowed {} of the later ones, not {}. Bins {} larger would have held; allow for that with --growth",
-                percent(held_back.cost), percent(risk), percent(needed - 1.0)
-            ));
-        }
-        plan.held_back = Some(held_back);
-    }
-
-    let gauge = Gauge::new(sized, planner.model, bin_of);
-    let total_capacity: Vec<f64> =
-        sized.resources().map(|r| sized.bins.iter().map(|bin| bin.capacity[r]).sum()).collect();
-    if let SizeQuestion::DivideBudget { budget } = question
-        && budget.iter().zip(&total_capacity).any(|(budget, used)| *used < budget * (1.0 - 1e-6))
-    {
-        plan.warnings.push("part of the budget is unused, since every bin is at its limit; raise their capacities to use it".into());
-    }
-    let risk_at = |step: u8| {
-        let scale = f64::from(step) / 50.0;
-        RiskPoint { scale, risk: scale::risk_at(sized, &gauge, scale) }
-    };
-    Ok(Sizing {
-        plan,
-        bin_count: sized.bins.len(),
-        bin_count_lower_bound: answer.fewest_possible,
+    let (planner, pace) =
+        (Planner { objective, ..Planner::new(problem, settings)? }, settings.start());
+    let goal = risk.map(|risk| Goal {
         risk,
-        risk_after_loss: answer.risk_after_loss.filter(|_| survive > 0),
-        scale: answer.scale,
-        room_to_grow: answer.scale.map(|scale| scale.recip() - 1.0).filter(|room| room.is_finite()),
-        total_price: answer.total_price,
-        alternatives: compare::alternatives(
-            sized,
-            &total_capacity,
-            answer.fewest_possible.is_some(),
-            survive,
-        ),
-        total_capacity,
-        curve: (35..=70).map(risk_at).collect(),
-    })
-}
-
-impl SizeQuestion {
-    /// The risk, if there is one, and how many bins may be lost.
-    fn check(&self, problem: &Problem) -> Result<(Option<f64>, usize)> {
-        match *self {
-            Self::FewestBins { risk, survive } | Self::LeastCapacity { risk, survive } => {
-                ensure_risk(risk)?;
-                ensure!(
-                    survive <= 1,
-                    "only the loss of one bin can be planned for; give survive as 0 or 1"
-                );
-                ensure!(
-                    survive < problem.bins.len() || matches!(self, Self::FewestBins { .. }),
-                    "one bin cannot survive its own loss; give at least two"
-                );
-                return Ok((Some(risk), survive));
-            }
-            Self::CheapestBooking { ref capacity_price, ref overflow_price } => {
-                ensure_amounts("the capacity price", capacity_price, &problem.demand)?;
-                ensure_amounts("the overflow price", overflow_price, &problem.demand)?;
-            }
-            Self::DivideBudget { ref budget } => {
-                ensure_amounts("the budget", budget, &problem.demand)?
-            }
-        }
-        Ok((None, 0))
+        failures: Failures { count: survive, zones: settings.survive_zones },
+    });
+    let asker = Asker { question, goal, planner, settings };
+    asker.ensure_zones(problem)?;
+    let (solved, held_back) =
+        rayon::join(|| asker.solve(problem, &pace), || asker.held_back(problem, &pace.alongside()));
+    let mut sizing = asker.result(problem, solved?, &pace)?;
+    if let Some((held_back, warning)) = held_back {
+        sizing.plan.held_back = Some(held_back);
+        sizing.plan.warnings.extend(warning);
     }
-
-    fn answer(&self, sizer: &Sizer, pace: &Pace) -> Result<Answer> {
-        match *self {
-            Self::FewestBins { risk, survive } => count::fewest(sizer, risk, survive > 0, pace),
-            Self::LeastCapacity { risk, survive } => scale::least(sizer, risk, survive > 0, pace),
-            Self::CheapestBooking { ref capacity_price, ref overflow_price } => {
-                booking::cheapest(sizer, capacity_price, overflow_price, pace)
-            }
-            Self::DivideBudget { ref budget } => booking::divide(sizer, budget, pace),
-        }
-    }
+    Ok(sizing)
 }
 
-/// Bins, and each service's place on them.
-#[derive(Clone)]
-struct Sized {
-    problem: Problem,
-    bin_of: Vec<usize>,
-}
-
-struct Answer {
-    sized: Sized,
-    fewest_possible: Option<usize>,
-    risk_after_loss: Option<f64>,
-    scale: Option<f64>,
-    total_price: Option<f64>,
-}
-
-impl From<Sized> for Answer {
-    fn from(sized: Sized) -> Self {
-        Self { sized, fewest_possible: None, risk_after_loss: None, scale: None, total_price: None }
-    }
-}
-
-/// Plans the same demand on one set of bins after another.
-struct Sizer<'a> {
-    problem: &'a Problem,
+#[derive(Clone, Copy)]
+struct Asker<'a> {
+    question: &'a SizeQuestion,
+    /// For a question with a risk.
+    goal: Option<Goal>,
     planner: Planner,
-    scenarios: Option<Arc<Scenarios>>,
+    settings: &'a Settings,
 }
 
-impl<'a> Sizer<'a> {
-    fn new(problem: &'a Problem, planner: Planner) -> Self {
-        Self {
-            problem,
-            planner,
-            scenarios: planner.scenarios(&Layout::unchecked(problem, &Exceptions::default(), true)),
-        }
-    }
+/// An answer, and if it has a margin, that and the answer without it.
+struct Solved {
+    answer: Answer,
+    margin: Option<(Margin, Answer)>,
+}
 
-    fn optimiser(&self, layout: &Layout) -> Box<dyn Optimiser> {
-        self.planner.optimiser(layout, self.scenarios.as_ref(), SMOOTHING)
-    }
-
-    /// A good placement on the problem's bins, no worse to the search than `hint`, and whether it
-    /// is proven best.
-    fn plan(
-        &self,
-        problem: Problem,
-        hint: Option<&[usize]>,
-        effort: f64,
-        pace: &Pace,
-    ) -> Result<(Sized, bool)> {
-        let layout = Layout::new(&problem, &Exceptions::default())?;
-        let optimiser = self.optimiser(&layout);
-        let hinted = hint.map(|hint| {
-            repair(&layout, &layout.by_unit(hint).into_iter().map(Some).collect::<Vec<_>>())
-        });
-        let starts = match (self.planner.starts(&layout), hinted) {
-            (starts, Some(Ok(hinted))) => [starts.unwrap_or_default(), vec![hinted]].concat(),
-            (starts, _) => starts?,
+impl Asker<'_> {
+    /// Bins that are yet to be bought have no zones to lose unless they are given some.
+    fn ensure_zones(&self, problem: &Problem) -> Result<()> {
+        let Some(failures) = self
+            .goal
+            .map(|goal| goal.failures)
+            .filter(|failures| failures.zones && failures.count > 0)
+        else {
+            return Ok(());
         };
-        let planner = Planner { effort: self.planner.effort * effort, ..self.planner };
-        let (bin_of, proven) = planner.improve(&*optimiser, &layout, starts, pace);
-        let bin_of = layout.by_service(&bin_of);
-        drop(optimiser);
-        Ok((Sized { problem, bin_of }, proven && self.scenarios.is_none()))
+        let own: Vec<_> = match self.question {
+            SizeQuestion::CheapestMix { types, .. } => {
+                types.iter().filter_map(|kind| kind.bin.zone.as_ref()).collect()
+            }
+            SizeQuestion::FewestBins { .. } => {
+                problem.bins.iter().filter_map(|bin| bin.zone.as_ref()).collect()
+            }
+            SizeQuestion::LeastCapacity { .. }
+            | SizeQuestion::CheapestBooking { .. }
+            | SizeQuestion::DivideBudget { .. } => return Ok(()),
+        };
+        let zones: foldhash::HashSet<_> = own.into_iter().chain(&self.settings.new_zones).collect();
+        ensure!(
+            zones.len() > failures.count,
+            "the new bins have too few zones to survive the loss of one; name theirs, like --zones a,b,c"
+        );
+        Ok(())
     }
 
-    fn risk(&self, problem: &Problem, bin_of: &[usize]) -> f64 {
-        assess::cost(problem, self.planner.model, Objective::Worst, bin_of).value()
+    fn solve(&self, problem: &Problem, pace: &Pace) -> Result<Solved> {
+        let ahead =
+            problem.demand.timeline().zip(self.planner.horizon).filter(|_| !self.settings.as_seen);
+        let Some(((timeline, horizon), goal)) = ahead.zip(self.goal) else {
+            return Ok(Solved { answer: self.answer(problem, None, pace)?, margin: None });
+        };
+        let as_seen = self.answer(problem, None, &pace.part(0.0, 0.5))?;
+        let margin = Margin::learn(
+            &as_seen.fleet.problem,
+            timeline,
+            horizon,
+            &as_seen.fleet.bin_of,
+            goal.risk,
+        );
+        let answer = if margin.is_none() {
+            as_seen.clone()
+        } else {
+            self.with_margin(problem, &margin, &as_seen, &pace.part(0.5, 1.0))?
+        };
+        Ok(Solved { answer, margin: Some((margin, as_seen)) })
+    }
+
+    fn with_margin(
+        &self,
+        problem: &Problem,
+        margin: &Margin,
+        as_seen: &Answer,
+        pace: &Pace,
+    ) -> Result<Answer> {
+        let raised = match self.question {
+            SizeQuestion::CheapestMix { types, .. } => margin.applied(
+                &problem.with_bins(types.iter().map(|kind| kind.bin.clone()).collect()),
+                true,
+            ),
+            question => {
+                margin.applied(problem, matches!(question, SizeQuestion::FewestBins { .. }))
+            }
+        };
+        let mut answer =
+            self.answer(&raised, Some(as_seen), pace).map_err(|error| margin.blamed(error))?;
+        // The plan is measured, and bounds are stated, on the history as given.
+        answer.fleet.problem = answer.fleet.problem.on(problem.demand.clone());
+        if let Some((purchase, seen)) = answer.purchase.as_mut().zip(as_seen.purchase.as_ref()) {
+            purchase.lower_bound = seen.lower_bound.min(purchase.price);
+        }
+        Ok(answer)
+    }
+
+    /// `earlier` is the answer for demand that was no higher.
+    fn answer(&self, problem: &Problem, earlier: Option<&Answer>, pace: &Pace) -> Result<Answer> {
+        let sizer = Sizer::new(problem, self.planner, &self.settings.new_zones);
+        let goal = self.goal.unwrap_or(Goal { risk: 1.0, failures: Failures::default() });
+        let answer = match self.question {
+            SizeQuestion::FewestBins { .. } => count::fewest(&sizer, goal, earlier, pace),
+            SizeQuestion::LeastCapacity { .. } => scale::least(&sizer, goal, pace),
+            SizeQuestion::CheapestMix { types, .. } => mix::cheapest(&sizer, types, goal, pace),
+            SizeQuestion::CheapestBooking { capacity_price, overflow_price } => {
+                booking::cheapest(&sizer, capacity_price, overflow_price, pace)
+            }
+            SizeQuestion::DivideBudget { budget } => booking::divide(&sizer, budget, pace),
+        }?;
+        Ok(if self.goal.is_some() { sizer.with_preferences(answer, goal, pace) } else { answer })
+    }
+
+    /// The same question on the start of the history, replayed on its end, and a warning if its
+    /// risk did not hold there.
+    fn held_back(&self, problem: &Problem, pace: &Pace) -> Option<(HeldBack, Option<String>)> {
+        let (earlier, later) = assess::hold_back(problem).filter(|_| !pace.is_over())?;
+        let fleet = Self { planner: self.planner.brief(HELD_BACK_EFFORT), ..*self }
+            .solve(&earlier, pace)
+            .ok()?
+            .answer
+            .fleet;
+        let later = later.with_bins(fleet.problem.bins().to_vec());
+        let book = Rulebook::unchecked(&fleet.problem, &Situation::default());
+        let held_back = assess::held_back(&self.planner, &book, &later, &fleet.bin_of);
+        let used: Vec<_> = Gauge::new(&later, Model::History, &fleet.bin_of)
+            .bins
+            .into_iter()
+            .filter(|bin| !bin.services.is_empty())
+            .collect();
+        let met = used.iter().map(|bin| bin.probability.value()).sum::<f64>() / used.len() as f64;
+        let warning = self.goal.filter(|goal| met > goal.risk).map(|Goal { risk, .. }| {
+            let larger = percent(scale::needed(&later, Model::History, &fleet.bin_of, risk) - 1.0);
+            let remedy = if self.settings.as_seen { "leave out --as-seen for a margin" } else { "if such changes go on, allow for them with --growth" };
+            format!(
+                "the risk did not hold on held-back data: sized on the earlier slots, the bins overflowed {} of the later ones, not {}. Bins {larger} larger would all have held; {remedy}",
+                percent(met), percent(risk)
+            )
+        });
+        Some((held_back, warning))
+    }
+
+    fn result(
+        &self,
+        problem: &Problem,
+        Solved { answer, margin }: Solved,
+        pace: &Pace,
+    ) -> Result<Sizing> {
+        let (sized, bin_of, risk) =
+            (&answer.fleet.problem, &answer.fleet.bin_of, self.goal.map(|goal| goal.risk));
+        let book = Rulebook::unchecked(sized, &Situation::default());
+        book.recheck(bin_of)?;
+        let assessor = Assessor::new(&self.planner, &book);
+        let total_capacity: Vec<f64> =
+            sized.resources().map(|r| sized.bins.iter().map(|bin| bin.capacity[r]).sum()).collect();
+        let (forecaster, zones) = (assessor.forecaster.as_ref(), &self.settings.new_zones);
+        let of_one_type = answer.purchase.as_ref().map(|_| compare::of_commonest_size(sized));
+        let comparison = Comparison {
+            sized: of_one_type.as_ref().unwrap_or(sized),
+            total_capacity: &total_capacity,
+            counted: answer.fewest_possible.is_some() || of_one_type.is_some(),
+            goal: self.goal,
+            zones,
+            forecaster,
+        };
+        let (mut plan, alternatives) = rayon::join(
+            || assessor.plan(bin_of, Some(Method::Auto), Some(pace.stopped())),
+            || comparison.alternatives(),
+        );
+        self.amend_warnings(problem, &mut plan, &total_capacity);
+        let ahead = forecaster.map(|forecaster| forecast_risk(forecaster, sized, bin_of, risk));
+        let gauge = Gauge::new(sized, self.planner.model, bin_of);
+        let point = |scale: f64| RiskPoint { scale, risk: scale::risk_at(sized, &gauge, scale) };
+        let as_seen = |seen: &Answer| AsSeen {
+            bin_count: seen.fleet.problem.bins.len(),
+            scale: seen.scale,
+            price: seen.purchase.as_ref().map(|purchase| purchase.price),
+        };
+        let purchase = answer.purchase.as_ref();
+        Ok(Sizing {
+            plan,
+            bin_count: sized.bins.len(),
+            bin_count_lower_bound: answer.fewest_possible,
+            risk,
+            as_seen: margin.as_ref().map(|(_, seen)| as_seen(seen)),
+            margin: margin.map(|(margin, _)| margin.0),
+            forecast_risk: ahead.map(|ahead| ahead.0),
+            confidence: ahead.and_then(|ahead| ahead.1),
+            risk_after_loss: answer.survival.as_ref().map(|survival| survival.risk),
+            survival: answer.survival.clone(),
+            price: purchase.map(|purchase| purchase.price),
+            price_lower_bound: purchase.map(|purchase| purchase.lower_bound),
+            counts: purchase.map(|purchase| purchase.counts.clone()),
+            single_types: purchase.map_or(Vec::new(), |purchase| purchase.single_types.clone()),
+            scale: answer.scale,
+            room_to_grow: answer
+                .scale
+                .map(|scale| scale.recip() - 1.0)
+                .filter(|room| room.is_finite()),
+            total_price: answer.total_price,
+            alternatives,
+            total_capacity,
+            curve: CURVE.step_by(2).map(|percent| point(f64::from(percent) / 100.0)).collect(),
+            planner: self.planner,
+        })
+    }
+
+    fn amend_warnings(&self, problem: &Problem, plan: &mut Plan, total_capacity: &[f64]) {
+        match self.goal {
+            Some(goal) => plan.warnings.extend(
+                problem
+                    .demand
+                    .timeline()
+                    .filter(|_| problem.has_history())
+                    .and_then(|timeline| assess::unsupported_risk(timeline, goal.risk)),
+            ),
+            // A booking may be small on purpose, so only the limits that were given can be at fault.
+            None => plan.warnings = assess::survey(problem, self.planner.model).0,
+        }
+        if let SizeQuestion::DivideBudget { budget } = self.question
+            && budget.iter().zip(total_capacity).any(|(budget, used)| *used < budget * (1.0 - 1e-6))
+        {
+            plan.warnings.push("part of the budget is unused, since every bin is at its limit; raise their capacities to use it".into());
+        }
     }
 }

@@ -1,8 +1,9 @@
 //! The least multiple of the given bins that meets a risk.
 
-use super::{Answer, Sized, Sizer};
-use crate::assess::{Gauge, Load, probability};
+use super::sizer::{Answer, Fleet, Goal, Sizer};
 use crate::error::{Error, Result};
+use crate::gauge::{Gauge, probability};
+use crate::index::ServiceBins;
 use crate::pace::Pace;
 use crate::problem::{Bin, Problem};
 use crate::settings::Model;
@@ -11,43 +12,47 @@ use crate::words::percent;
 
 /// Each round plans for bins this much below the best so far, so that hard limits tighten too.
 const CUTS: [f64; 6] = [0.0, 0.08, 0.03, 0.01, 0.003, 0.0];
+/// The share of the effort for each plan.
+const EFFORT: f64 = 0.3;
 
 /// The multiple that a placement needs, the one that it was planned at, and the placement.
-type Scaled = (f64, f64, Vec<usize>);
+type Scaled = (f64, f64, ServiceBins);
 
-pub(super) fn least(sizer: &Sizer, risk: f64, survive: bool, pace: &Pace) -> Result<Answer> {
-    let problem = sizer.problem;
-    let ways = 1 + usize::from(survive);
-    let mut best = shrink(sizer, risk, survive, false, &pace.step(0, ways))?;
-    if survive
-        && let Ok(found) = shrink(sizer, risk, true, true, &pace.step(1, ways))
+pub(super) fn least(sizer: &Sizer, goal: Goal, pace: &Pace) -> Result<Answer> {
+    let (problem, must_survive) = (sizer.problem, goal.failures.count > 0);
+    let ways = 1 + usize::from(must_survive);
+    let mut best = shrink(sizer, goal, false, &pace.step(0, ways))?;
+    if must_survive
+        && let Ok(found) = shrink(sizer, goal, true, &pace.step(1, ways))
         && found.0 < best.0
     {
         best = found;
     }
     let (scale, planned_at, bin_of) = best;
-    let sized = Sized { problem: scaled(problem, scale), bin_of };
+    let fleet = Fleet { problem: scaled(problem, scale), bin_of };
     // The services of a lost bin go where they went when `scale` was measured.
-    let planned = Sized { problem: scaled(problem, planned_at), ..sized.clone() };
-    let measure = |bin_of: &[usize]| sizer.risk(&sized.problem, bin_of);
-    let risk_after_loss =
-        survive.then(|| sizer.worst_after_loss(&planned, pace, measure)).transpose()?;
-    Ok(Answer { scale: Some(scale), risk_after_loss, ..sized.into() })
+    let planned = Fleet { problem: scaled(problem, planned_at), ..fleet.clone() };
+    let survival = sizer.survival(&planned, goal, f64::INFINITY, pace, |bin_of| {
+        sizer.risk(&fleet.problem, bin_of)
+    })?;
+    Ok(Answer { scale: Some(scale), survival, ..fleet.into() })
 }
 
 /// Plans on ever smaller bins, for as long as that lowers the multiple needed.
-fn shrink(sizer: &Sizer, risk: f64, survive: bool, standby: bool, pace: &Pace) -> Result<Scaled> {
-    let (problem, model) = (sizer.problem, sizer.planner.model);
-    let try_at = |scale: f64, hint: Option<&[usize]>, pace: &Pace| -> Result<Scaled> {
+fn shrink(sizer: &Sizer, goal: Goal, standby: bool, pace: &Pace) -> Result<Scaled> {
+    let (problem, model, risk) = (sizer.problem, sizer.planner.model, goal.risk);
+    let try_at = |scale: f64, hint: Option<&ServiceBins>, pace: &Pace| -> Result<Scaled> {
         let bins = scaled(problem, scale);
-        let sized = if standby {
-            sizer.plan_with_standby(bins, hint, 0.3, pace)?
+        let fleet = if standby {
+            sizer.plan_with_standby(bins, goal, hint, EFFORT, pace)?
         } else {
-            sizer.plan(bins, hint, 0.3, pace)?.0
+            sizer.plan(bins, hint, EFFORT, pace)?.0
         };
-        let measure = |bin_of: &[usize]| needed(problem, model, bin_of, risk);
-        let after_loss = if survive { sizer.worst_after_loss(&sized, pace, measure)? } else { 0.0 };
-        Ok((measure(&sized.bin_of).max(after_loss), scale, sized.bin_of))
+        let measure = |bin_of: &ServiceBins| needed(problem, model, bin_of, risk);
+        let after_loss = sizer
+            .survival(&fleet, goal, f64::INFINITY, pace, measure)?
+            .map_or(0.0, |survival| survival.risk);
+        Ok((measure(&fleet.bin_of).max(after_loss), scale, fleet.bin_of))
     };
     // Hard limits may rule out the given bins, so start from whatever multiple they allow.
     let mut best = try_at(1.0, None, &pace.step(0, CUTS.len() + 1));
@@ -95,20 +100,25 @@ pub(super) fn risk_at(problem: &Problem, gauge: &Gauge, scale: f64) -> f64 {
             .bins
             .iter()
             .zip(&problem.bins)
-            .map(|(reading, bin)| probability(&reading.loads, |r| scale * bin.usable(r)).value()),
+            .map(|(reading, bin)| probability(problem, &reading.loads, |r| scale * bin.usable(r))),
     )
 }
 
 /// The least multiple of the bins at which a placement meets the risk and the hard limits.
-pub(super) fn needed(problem: &Problem, model: Model, bin_of: &[usize], risk: f64) -> f64 {
+pub(super) fn needed(problem: &Problem, model: Model, bin_of: &ServiceBins, risk: f64) -> f64 {
     let gauge = Gauge::new(problem, model, bin_of);
     // No resource may use more than the whole risk; if none uses more than its share, that is enough.
-    let [mut low, mut high] = [risk, risk / problem.resources().len() as f64].map(|risk| {
+    let [mut low, mut high] = [risk, risk / problem.priced().len().max(1) as f64].map(|risk| {
         highest(gauge.bins.iter().zip(&problem.bins).flat_map(|(reading, bin)| {
             problem.resources().map(move |r| {
                 let peak =
-                    if problem.hard[r] { Load::peak(problem, r, &reading.services) } else { 0.0 };
-                reading.loads[r].capacity_for(risk).max(peak) / bin.usable(r)
+                    if problem.hard[r] { problem.demand.peak(r, &reading.services) } else { 0.0 };
+                let busy = if problem.priced_resources().contains(&r) {
+                    reading.loads[r].capacity_for(risk)
+                } else {
+                    0.0
+                };
+                busy.max(peak) / bin.usable(r)
             })
         }))
     });

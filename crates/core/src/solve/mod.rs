@@ -1,117 +1,146 @@
-//! Makes a plan by the method that the settings name.
+//! Makes a placement by the method that the settings name.
 
-mod holdout;
 mod optimiser;
 
 use std::sync::Arc;
 
-pub(crate) use holdout::split;
 pub(crate) use optimiser::{Job, Optimiser};
 use rayon::prelude::*;
 
-use crate::assess::{self, Assessor, HeldBack, Plan};
 use crate::baseline::{balanced_mean, largest_first};
 use crate::cost::Cost;
 use crate::error::Result;
-use crate::model::{HistoryPricing, NormalPricing, SMOOTHING, Scenarios};
-use crate::pace::{Pace, Stopped};
+use crate::forecast::{Forecast, Horizon};
+use crate::gauge::{self, Gauge};
+use crate::index::{BinId, Each, Service, Unit, UnitBins, all_placed, from_numbers};
+use crate::model::{self, Caution, HistoryPricing, NormalPricing};
+use crate::objective::{Objective, Term};
+use crate::pace::Pace;
 use crate::problem::{Blend, Problem};
-use crate::rules::{Exceptions, Layout, repair};
-use crate::settings::{Method, Model, Objective, Settings};
+use crate::repair::{Patience, repair};
+use crate::rules::Rulebook;
+use crate::search::{Descent, Terms, Widening};
+use crate::settings::{Method, Model, Settings};
 use crate::sorted::Sorted;
 
-/// Places every service on a bin.
-///
-/// ```
-/// use stochpack_core::{Bin, Demand, Problem, Settings, place};
-///
-/// let names = ["api", "batch", "cache", "db"].map(String::from).to_vec();
-/// let demand = Demand::summary("cpu", names, vec![30.0, 20.0, 25.0, 20.0], vec![4.0, 150.0, 1.0, 90.0])?;
-/// let plan = place(&Problem::new(demand, Bin::equal(2, &[60.0]))?, &Settings::default())?;
-/// let bin_of = plan.placement.bin_of();
-/// assert_eq!(bin_of[0], bin_of[2]); // the two steady services share a bin
-/// assert_eq!(plan.gap, Some(0.0));
-/// # Ok::<(), stochpack_core::Error>(())
-/// ```
-pub fn place(problem: &Problem, settings: &Settings) -> Result<Plan> {
-    let planner = Planner::new(problem, settings)?;
-    let layout = Layout::new(problem, &Exceptions::default())?;
-    let pace = Pace::new(settings);
-    let solve = || -> Result<_> {
-        if settings.method != Method::Auto {
-            return Ok((planner.simple(&layout, settings.method)?, Stopped::Finished, None));
-        }
-        let found = planner.search(&layout, &pace)?;
-        Ok((
-            found.bin_of,
-            if found.proven { Stopped::Optimal } else { pace.stopped() },
-            found.held_back,
-        ))
-    };
-    let (assessor, solved) =
-        rayon::join(|| Assessor::new(problem, planner.model, planner.objective), solve);
-    let (bin_of, stopped, held_back) = solved?;
-    let mut plan = assessor.plan(layout.by_service(&bin_of), Some(settings.method), Some(stopped));
-    plan.held_back = held_back.or_else(|| planner.replay(problem, settings.method, &pace));
-    Ok(plan)
-}
+/// The multiple of a bin's drift by which a plan for days blurs its load. Less fits the history's
+/// accidents, and more forgets who peaks with whom. Chosen on the traces of `docs/benchmarks.md`.
+pub(crate) const BLUR: f64 = 0.9;
+/// A plan that loses to a simple method on the history is searched again with these shares of that
+/// blur, each time with this share of the effort.
+const SHARPER: [f64; 3] = [0.3, 0.1, 0.01];
+const SHARPER_EFFORT: f64 = 0.3;
+/// A preference gives way to a rise in overflow of this share of a bin's capacity, or to this rise
+/// in probability. Both are far above what blur alone adds to a bin that still fits.
+const PREFERENCE_OVERFLOW: f64 = 0.03;
+const PREFERENCE_PROBABILITY: f64 = 0.3;
+/// Once one start keeps the rules, the others get this share of the effort to do so.
+const LATER_STARTS_EFFORT: f64 = 0.01;
+/// In a plan from scratch moves are free, so any wider margin is taken.
+const ANY_MARGIN: Widening = Widening { from: 0.0, gap: 0.0, step: 1e-6, tolerance: 0.0 };
 
 /// The settings, resolved for one problem.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Planner {
     pub model: Model,
     pub objective: Objective,
+    /// `None` without a history.
+    pub horizon: Option<Horizon>,
     pub seed: u64,
     pub effort: f64,
 }
 
-pub(crate) struct Found {
-    /// By unit.
-    pub bin_of: Vec<usize>,
-    /// Whether no plan has a lower true cost.
-    pub proven: bool,
-    /// What `auto` searched with, tuned to the problem.
-    pub optimiser: Box<dyn Optimiser>,
-    pub held_back: Option<HeldBack>,
-}
+/// What the history model prices; `None` under the normal model.
+pub(crate) type Scenarios = Option<Arc<Forecast<Unit>>>;
 
 impl Planner {
     pub fn new(problem: &Problem, settings: &Settings) -> Result<Self> {
         let Settings { objective, seed, effort, .. } = *settings;
-        Ok(Self { model: problem.model(settings)?, objective, seed, effort })
+        let timeline = problem.demand.timeline().filter(|_| problem.has_history());
+        let horizon =
+            timeline.map(|timeline| Horizon::of(timeline, settings.horizon)).transpose()?;
+        Ok(Self { model: problem.model(settings)?, objective, horizon, seed, effort })
     }
 
-    pub fn job<'a>(&self, layout: &'a Layout<'a>) -> Job<'a> {
-        Job::new(layout, self.seed, self.effort)
+    /// The same with a share of the effort.
+    pub fn brief(self, share: f64) -> Self {
+        Self { effort: self.effort * share, ..self }
     }
 
-    /// The scenarios that [`Self::optimiser`] needs; `None` under the normal model.
-    pub fn scenarios(&self, layout: &Layout) -> Option<Arc<Scenarios>> {
-        (self.model == Model::History).then(|| Arc::new(Scenarios::new(layout)))
+    /// A repair must not fail for want of effort, so only more than the default counts.
+    pub fn patience<'a>(&self, pace: &'a Pace) -> Patience<'a> {
+        Patience { effort: self.effort.max(1.0), seed: self.seed, pace }
+    }
+
+    /// What a full bin is in the objective's unit: the mean capacity, or a probability of 1.
+    pub fn bin_scale(&self, problem: &Problem) -> f64 {
+        let weighted = |(r, weight): (usize, f64)| {
+            // A bin that is far larger than all the demand sets no scale.
+            let total = problem.demand.total_mean(r)
+                + problem.demand.variance(r).iter().sum::<f64>().sqrt();
+            weight * crate::statistics::mean(&problem.capacities(r)).min(2.0 * total)
+        };
+        match self.objective.term() {
+            Term::Amount => problem
+                .overflow_weights()
+                .into_iter()
+                .enumerate()
+                .map(weighted)
+                .sum::<f64>()
+                .max(1e-200),
+            Term::Probability => 1.0,
+        }
+    }
+
+    pub fn job<'a>(&self, book: &'a Rulebook<'a>) -> Job<'a> {
+        let preference_price = match self.objective.term() {
+            Term::Amount => PREFERENCE_OVERFLOW * self.bin_scale(book.problem),
+            Term::Probability => PREFERENCE_PROBABILITY,
+        };
+        Job {
+            terms: Terms { book, migration: None, preference_price },
+            shaped: None,
+            seed: self.seed,
+            effort: self.effort,
+        }
+    }
+
+    pub fn scenarios(&self, book: &Rulebook) -> Scenarios {
+        let (timeline, horizon) = book
+            .problem
+            .demand
+            .timeline()
+            .zip(self.horizon)
+            .filter(|_| self.model == Model::History)?;
+        Some(Arc::new(model::by_unit(Forecast::new(book.problem, timeline, horizon), &book.units)))
     }
 
     pub fn optimiser(
         &self,
-        layout: &Layout,
-        scenarios: Option<&Arc<Scenarios>>,
-        smoothing: f64,
+        book: &Rulebook,
+        scenarios: &Scenarios,
+        caution: Caution,
     ) -> Box<dyn Optimiser> {
         match scenarios {
-            Some(scenarios) => {
-                Box::new(HistoryPricing::new(layout, scenarios.clone(), self.objective, smoothing))
-            }
-            None => Box::new(NormalPricing::new(layout, self.objective)),
+            Some(forecast) => Box::new(HistoryPricing::new(
+                book.problem,
+                forecast.clone(),
+                self.objective,
+                caution,
+            )),
+            None => Box::new(NormalPricing::new(book, self.objective)),
         }
     }
 
     /// The true cost of a placement of units.
-    pub fn cost(&self, layout: &Layout, bin_of: &[usize]) -> Cost {
-        assess::cost(layout.problem, self.model, self.objective, &layout.by_service(bin_of))
+    pub fn cost(&self, book: &Rulebook, bin_of: &UnitBins) -> Cost {
+        gauge::cost(book.problem, self.model, self.objective, &book.units.by_service(bin_of))
     }
 
-    /// A placement by a method other than `auto`, changed only as far as the rules demand.
-    pub fn simple(&self, layout: &Layout, method: Method) -> Result<Vec<usize>> {
-        let blend = Blend::new(layout.problem);
+    /// A placement by a method other than `auto`, changed only as far as the rules and the
+    /// preferences demand.
+    pub fn simple(&self, book: &Rulebook, method: Method, patience: Patience) -> Result<UnitBins> {
+        let blend = Blend::new(book.problem);
         let (mean, capacity) = (blend.mean(), blend.capacity());
         let bin_of = match method {
             Method::Sorted => {
@@ -124,63 +153,127 @@ impl Planner {
                 largest_first(&mean, Some(&blend.variance()), &capacity)
             }
         };
-        repair(layout, &layout.by_unit(&bin_of).into_iter().map(Some).collect::<Vec<_>>())
+        let repaired = self.adapt(book, &from_numbers(&bin_of), patience)?;
+        Ok(self.mend_preferences(book, &repaired, patience.pace))
+    }
+
+    /// A placement of the services, changed as far as the rules demand. Its bins need not exist.
+    pub fn adapt(
+        &self,
+        book: &Rulebook,
+        bin_of: &Each<Service, BinId>,
+        patience: Patience,
+    ) -> Result<UnitBins> {
+        let mut preferred = all_placed(&book.units.by_unit(bin_of));
+        preferred
+            .iter_mut()
+            .for_each(|bin| *bin = bin.filter(|bin| bin.number() < book.bin_count()));
+        repair(book, &preferred, patience)
+    }
+
+    /// Makes the moves and swaps that mend a preference, and no other.
+    pub fn mend_preferences(&self, book: &Rulebook, bin_of: &UnitBins, pace: &Pace) -> UnitBins {
+        if !book.has_preferences() {
+            return bin_of.clone();
+        }
+        let descent = Descent { parking: true, only_preferences: true };
+        NormalPricing::new(book, self.objective).steepest(&self.job(book), bin_of, descent, pace)
     }
 
     /// The placements of all the other methods, the paper's first.
-    pub fn starts(&self, layout: &Layout) -> Result<Vec<Vec<usize>>> {
+    pub fn starts(&self, book: &Rulebook, pace: &Pace) -> Result<Vec<UnitBins>> {
         // Where the rules cannot be met, find that out once.
-        let first = self.simple(layout, Method::Sorted)?;
+        let first = self.simple(book, Method::Sorted, self.patience(pace))?;
+        let patience = Patience { effort: LATER_STARTS_EFFORT, ..self.patience(pace) };
         let others = [Method::MeanSd, Method::LargestFirst, Method::P95, Method::BalancedMean];
-        let others: Vec<_> =
-            others.into_par_iter().filter_map(|method| self.simple(layout, method).ok()).collect();
+        let others: Vec<_> = others
+            .into_par_iter()
+            .filter_map(|method| self.simple(book, method, patience).ok())
+            .collect();
         Ok(std::iter::once(first).chain(others).collect())
     }
 
-    /// Improves on the best of [`Self::starts`], and says whether the result is proven best.
+    /// Improves on the best of [`Self::starts`], and says whether the result is proven best to the optimiser.
     pub fn improve(
         &self,
         optimiser: &dyn Optimiser,
-        layout: &Layout,
-        starts: Vec<Vec<usize>>,
+        job: &Job,
+        starts: Vec<UnitBins>,
         pace: &Pace,
-    ) -> (Vec<usize>, bool) {
+    ) -> (UnitBins, bool) {
         // Where the paper's theorem holds, its order is worth keeping even if its cuts are poor.
-        let sorted = (self.model == Model::Normal && layout.problem.resources().len() == 1)
+        let sorted = (self.model == Model::Normal && job.terms.book.problem.priced().len() == 1)
             .then(|| starts[0].clone());
         optimiser.improve(
-            &Job { shaped: sorted.as_deref(), ..self.job(layout) },
-            &optimiser.best(layout, starts),
+            &Job { shaped: sorted.as_ref(), ..*job },
+            &optimiser.best(job, starts),
             pace,
         )
     }
 
-    /// The `auto` method.
-    pub fn search(&self, layout: &Layout, pace: &Pace) -> Result<Found> {
-        let starts = self.starts(layout)?;
-        if self.model == Model::History {
-            return Ok(holdout::solve(self, layout, starts, pace));
+    /// The `auto` method: its placement, and whether no plan has a lower true cost.
+    pub fn search(
+        &self,
+        book: &Rulebook,
+        scenarios: &Scenarios,
+        pace: &Pace,
+    ) -> Result<(UnitBins, bool)> {
+        let (starts, job) = (self.starts(book, pace)?, self.job(book));
+        let optimiser = self.optimiser(book, scenarios, Caution::blurred(BLUR));
+        if scenarios.is_some() {
+            let (bin_of, _) = self.improve(&*optimiser, &job, starts.clone(), &pace.part(0.0, 0.9));
+            return Ok((
+                self.no_worse_than(starts, bin_of, &job, scenarios, &pace.part(0.9, 1.0)),
+                false,
+            ));
         }
-        let optimiser = self.optimiser(layout, None, SMOOTHING);
-        let (bin_of, proven) = self.improve(&*optimiser, layout, starts, pace);
-        Ok(Found { bin_of, proven, optimiser, held_back: None })
+        let (bin_of, proven) = self.improve(&*optimiser, &job, starts, pace);
+        let readings = Gauge::new(book.problem, self.model, &book.units.by_service(&bin_of)).bins;
+        let has_ties =
+            readings.iter().filter(|reading| reading.probability.factor == 0.0).nth(1).is_some();
+        Ok((
+            if has_ties { optimiser.widen_margins(&job, &bin_of, ANY_MARGIN) } else { bin_of },
+            proven,
+        ))
     }
 
-    /// A placement of the units by any method.
-    pub fn solve(&self, layout: &Layout, method: Method, pace: &Pace) -> Result<Vec<usize>> {
-        if method == Method::Auto {
-            Ok(self.search(layout, pace)?.bin_of)
-        } else {
-            self.simple(layout, method)
+    /// Caution must not make a plan worse on the seen slots than a simple method's.
+    fn no_worse_than(
+        &self,
+        simple: Vec<UnitBins>,
+        mut bin_of: UnitBins,
+        job: &Job,
+        scenarios: &Scenarios,
+        pace: &Pace,
+    ) -> UnitBins {
+        let book = job.terms.book;
+        let cost = |bin_of: &UnitBins| {
+            let broken = if book.has_preferences() {
+                book.breaches(&all_placed(&book.units.by_service(bin_of))).len()
+            } else {
+                0
+            };
+            self.cost(book, bin_of).value() + job.terms.preference_price * broken as f64
+        };
+        let simple = simple.into_iter().map(|bin_of| (cost(&bin_of), bin_of));
+        let Some((bar, simplest)) = simple.min_by(|a, b| a.0.total_cmp(&b.0)) else {
+            return bin_of;
+        };
+        for share in SHARPER {
+            if cost(&bin_of) <= bar {
+                return bin_of;
+            }
+            let sharper = self.optimiser(book, scenarios, Caution::blurred(BLUR * share));
+            bin_of = sharper.improve(&job.brief(SHARPER_EFFORT), &bin_of, pace).0;
         }
+        if cost(&bin_of) <= bar { bin_of } else { simplest }
     }
 
-    /// The held-back estimate for a method that does not make one on its way.
-    fn replay(&self, problem: &Problem, method: Method, pace: &Pace) -> Option<HeldBack> {
-        let (earlier, later) = split(problem).filter(|_| !pace.is_over())?;
-        let layout = Layout::new(&earlier, &Exceptions::default()).ok()?;
-        let bin_of =
-            Self { effort: self.effort / 4.0, ..*self }.solve(&layout, method, pace).ok()?;
-        Some(assess::held_back(&earlier, &later, self.objective, &layout.by_service(&bin_of)))
+    /// A placement of the units by any method, and whether no plan has a lower true cost.
+    pub fn solve(&self, book: &Rulebook, method: Method, pace: &Pace) -> Result<(UnitBins, bool)> {
+        match method {
+            Method::Auto => self.search(book, &self.scenarios(book), pace),
+            simple => Ok((self.simple(book, simple, self.patience(pace))?, false)),
+        }
     }
 }

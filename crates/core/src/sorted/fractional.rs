@@ -9,7 +9,7 @@
 use super::NormalCost;
 use super::path::Path;
 use super::table::{Cut, Scan, SplitCost, best_split};
-use crate::settings::Objective;
+use crate::cost::Combine;
 
 const EVERY: Scan = Scan::Every { limit: f64::INFINITY };
 /// Up to this many bins, further starts are cheap enough to try.
@@ -45,7 +45,7 @@ pub(super) fn equal_margin(path: &Path) -> Vec<f64> {
 /// [`equal_margin`].
 pub(super) fn optimum(cost: &NormalCost, even: &[f64]) -> f64 {
     let path = cost.path;
-    if cost.objective == Objective::Worst {
+    if cost.objective.combine() == Combine::Max {
         // Rounding in one nearly empty bin must not raise the bound, so take Δ from the totals.
         let starts = std::iter::once(&0.0).chain(even);
         let stretches = starts.zip(even).map(|(&from, &to)| path.at(to).since(path.at(from)));

@@ -15,7 +15,7 @@ use table::{Cut, Scan, SplitCost, best_split};
 
 use crate::cost::{Combine, Cost};
 use crate::error::{Result, ensure};
-use crate::settings::Objective;
+use crate::objective::Objective;
 
 /// How far the fast path's bands reach to each side, summed over the bins.
 const BAND_CELLS: usize = 40_000;
@@ -137,8 +137,7 @@ impl Sorted {
         let cost = NormalCost { path: &self.path, objective: self.objective };
         let total = Cost::from_ln(fractional::optimum(&cost, &self.even));
         let optimum = self.objective.cost_of_terms(total);
-        // Past one half a bin's mean may exceed its capacity, where variance helps.
-        (self.objective != Objective::Any || optimum.value() <= 0.5).then_some(optimum)
+        self.objective.theorem_holds(optimum).then_some(optimum)
     }
 }
 
@@ -184,7 +183,7 @@ fn pruned_table(cost: &NormalCost, total: f64) -> Option<(Vec<RangeInclusive<usi
     let (points, bins) = (&cost.path.points, cost.path.capacities.len());
     let services = cost.path.len();
     // A probability above one half can fall as a bin fills, so it prunes nothing.
-    let monotone = cost.objective == Objective::Overflow || total.exp() < 0.69;
+    let monotone = !cost.objective.is_probability() || total.exp() < 0.69;
     let limit = if monotone { total + 1e-9 * total.abs().clamp(1.0, 1e300) } else { f64::INFINITY };
     let within = |bin: usize, from: path::Point, to: path::Point| {
         let (mean, variance) = to.since(from);
