@@ -246,6 +246,12 @@ impl Ruled {
     }
 
     pub fn keeps(&self, bin_of: &[usize]) -> bool {
+        let permits = |rule: &Rule, bin: &Bin| {
+            rule.pin.as_ref().is_none_or(|pin| *pin == bin.name)
+                && (rule.allow.is_empty()
+                    || rule.allow.contains(&bin.name)
+                    || rule.allow.contains(bin.zone.as_ref().unwrap()))
+        };
         let placed = self.rules.iter().zip(bin_of).all(|(rule, &at)| {
             let bin = &self.bins[at];
             let others = || self.rules.iter().zip(bin_of);
@@ -254,16 +260,21 @@ impl Ruled {
                     .filter(|&(other, &at)| other.spread.contains(group) && at % 2 == zone)
                     .count()
             };
-            rule.pin.as_ref().is_none_or(|pin| *pin == bin.name)
-                && (rule.allow.is_empty()
-                    || rule.allow.contains(&bin.name)
-                    || rule.allow.contains(bin.zone.as_ref().unwrap()))
+            // A zone that no member of a group may use does not count.
+            let counts = |group: &String, zone: usize| {
+                let mut members = self.rules.iter().filter(|other| other.spread.contains(group));
+                members.any(|member| {
+                    self.bins.iter().skip(zone).step_by(2).any(|bin| permits(member, bin))
+                })
+            };
+            permits(rule, bin)
                 && rule.together.iter().all(|group| {
                     others().all(|(other, &there)| !other.together.contains(group) || there == at)
                 })
                 && rule
                     .spread
                     .iter()
+                    .filter(|group| counts(group, 0) && counts(group, 1))
                     .all(|group| in_zone(group, 0).abs_diff(in_zone(group, 1)) <= 1)
         });
         placed && (0..self.bins.len()).all(|bin| self.keeps_bin(&given(bin_of), bin))
