@@ -6,6 +6,7 @@ mod live;
 mod scripts;
 #[cfg(unix)]
 mod simulator;
+mod sizing;
 mod vcenter;
 
 use std::collections::HashMap;

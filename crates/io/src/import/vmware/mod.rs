@@ -6,6 +6,7 @@
 
 mod details;
 mod inventory;
+mod offers;
 mod platform;
 mod rules;
 mod rvtools;
@@ -27,6 +28,7 @@ use crate::{Context, Options, Result};
 
 const PLATFORM: &str = "vmware";
 const MIB: f64 = (1 << 20) as f64;
+const GIB: f64 = (1 << 30) as f64;
 
 /// The resources, by their place in every amount.
 const RESOURCES: [(&str, &str); 3] = [("cpu", "MHz"), ("mem", "bytes"), ("vcpus", "vCPUs")];

@@ -5,7 +5,7 @@ use stochpack_core::{
 };
 
 use super::details::Details;
-use super::{PLATFORM, script, sizing};
+use super::{PLATFORM, offers, script, sizing};
 use crate::cluster::{Case, Folder, Offer, Platform, Script, TypeColumns};
 use crate::error::listed;
 
@@ -26,11 +26,11 @@ impl Platform for VmwarePlatform {
     }
 
     fn type_columns(&self, _demand: &Demand) -> TypeColumns {
-        sizing::columns()
+        offers::columns()
     }
 
     fn types(&self, folder: &Folder, offers: &[Offer], demand: &Demand) -> Result<Vec<BinType>> {
-        sizing::types(&folder.details()?, offers, demand.resources())
+        offers::types(&folder.details()?, offers, demand.resources())
     }
 
     /// A VM on an unknown host would be placed as a newcomer, and never moved there.
