@@ -66,8 +66,15 @@ fn old_headers_other_locales_and_csv_files_give_the_same_folder() {
     for thousands in [".", ",", "\u{a0}"] {
         let shell = Shell::new();
         let [info, hosts] = spelled("WAHR", "FALSCH");
-        shell.write("RVTools_tabvInfo.csv", &info.replace("4096", &format!("4{thousands}096")));
-        shell.write("RVTools_tabvHost.csv", &hosts.replace("2000", &format!("2{thousands}000")));
+        shell.write(
+            "RVTools_tabvInfo.csv",
+            &(info.replace("4096", &format!("4{thousands}096")).replace("16384", "1.6384E+04")
+                + "Total;;;;19;26752"),
+        );
+        shell.write(
+            "RVTools_tabvHost.csv",
+            &hosts.replace("2000", &format!("2{thousands}000")).replace("3000", "3.000E+03"),
+        );
         shell.line("import vmware . -o c").succeeded();
         assert_eq!(tables(&shell), tables(&usual), "{thousands}");
     }

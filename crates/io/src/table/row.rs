@@ -73,6 +73,15 @@ impl<'a> Cell<'a> {
             .or_else(|| number::read(&self.text()).and_then(|both| both.point.or(both.comma)))
     }
 
+    /// The value of a cell that is meant to be whole, so that `4,096` and `4.096` are both thousands.
+    pub(crate) fn whole_number(self) -> Option<f64> {
+        let Self::Text(text) = self else { return self.plain_number() };
+        let both = number::read(text).filter(|_| text.ends_with(char::is_numeric))?;
+        // Before an exponent, the mark is a decimal one.
+        let pick = if text.contains(['e', 'E']) { f64::min } else { f64::max };
+        both.point.into_iter().chain(both.comma).reduce(pick)
+    }
+
     pub(crate) fn stamp(self) -> Option<Stamp> {
         match self {
             Self::Text(text) => time::read(text),

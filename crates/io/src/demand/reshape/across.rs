@@ -23,7 +23,9 @@ pub(super) fn times_down<'a>(mut table: Table<'a>, origin: Origin) -> Result<Tab
     let has_names = labels.iter().any(|&column| table.content(column) == Content::Text);
     // Figures beside the names, such as a size, are no samples.
     labels.retain(|&c| {
-        table.content(c) == Content::Text || !has_names && c == 0 || is_flagged(&table, c)
+        table.content(c) == Content::Text
+            || !has_names && c == 0 && !table.is_blank(c)
+            || is_flagged(&table, c)
     });
     let name = |&column: &usize| match has_names || is_flagged(&table, column) {
         true => &*table.columns[column],

@@ -1,7 +1,7 @@
 //! One sheet of an export: its columns under old and new names, and its cells in any locale.
 
 use crate::Result;
-use crate::cell::{number, plain};
+use crate::cell::plain;
 use crate::error::quoted;
 use crate::table::Table;
 use crate::table::row::{Cell, Row};
@@ -89,17 +89,11 @@ impl<'a> Sheet<'a> {
         names.map(|name| crate::cell::name::tidy(name).into_owned()).collect()
     }
 
-    /// RVTools' sizes are whole numbers, so `4,096` and `4.096` are both thousands.
     pub(super) fn number(&self, column: Column) -> Result<Option<f64>> {
-        let number = match self.cell(column) {
-            cell if cell.is_missing() => return Ok(None),
-            Cell::Number(number) => Some(number),
-            cell => {
-                let text = cell.text();
-                let readings = number::read(&text).filter(|_| text.ends_with(char::is_numeric));
-                readings.and_then(|both| both.point.into_iter().chain(both.comma).reduce(f64::max))
-            }
-        };
+        if self.cell(column).is_missing() {
+            return Ok(None);
+        }
+        let number = self.cell(column).whole_number();
         match number {
             // RVTools writes -1 where it has no figure.
             Some(-1.0) => Ok(None),

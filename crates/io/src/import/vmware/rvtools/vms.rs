@@ -144,6 +144,10 @@ impl Entries {
         let (places, mut entries) = (PlaceColumns::of(&sheet), Self::default());
         while sheet.advance()? {
             let Some(name) = sheet.text(name)?.map(|name| unescaped(&name)) else { continue };
+            if crate::table::words::is_total(&name) && sheet.text(power.or(id))?.is_none() {
+                entries.doubts.entry("left out, as a row of totals").or_default().push(name);
+                continue;
+            }
             let is = |column: Column| sheet.flag(column).map(|flag| flag == Some(true));
             let vm = Vm {
                 id: sheet.text(id)?.map(|id| bare_id(&id)),

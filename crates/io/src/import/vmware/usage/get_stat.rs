@@ -69,7 +69,7 @@ pub(super) fn read(context: &Context, path: &Path, usage: &mut Usage) -> Result<
             continue;
         }
         let length =
-            columns.interval.and_then(|column| row.get(column).plain_number()).and_then(interval);
+            columns.interval.and_then(|column| row.get(column).whole_number()).and_then(interval);
         times.read(&table, &row, columns.time, (vm, counter as usize))?;
         samples.push((vm, counter, length, table.amount(&row, columns.value)?));
     }
