@@ -56,6 +56,17 @@ fn a_later_export_keeps_the_history() {
 }
 
 #[test]
+fn new_samples_of_one_resource_keep_the_other() {
+    let shell = Shell::new();
+    import(&shell, GET_STAT, "").succeeded();
+    let later = "Entity,MetricId,Timestamp,Value\nweb,cpu.usagemhz.average,2025-01-13T11:30Z,400\n";
+    import(&shell, later, "").succeeded();
+    assert_eq!(shell.samples("cpu", "web"), [Some(100.0), None, Some(300.0), Some(400.0)]);
+    assert_eq!(shell.samples("mem", "web")[0], Some(GIB));
+    assert_eq!(shell.manifest()["history"]["resources"], json!(["cpu", "mem"]));
+}
+
+#[test]
 fn without_ids_names_are_joined_and_memory_stays_at_its_size() {
     let shell = Shell::new();
     let table = "Entity;MetricId;Timestamp;Value\nweb;cpu.usagemhz.average;13.01.2025 10:00:00;1,5\n\

@@ -36,7 +36,7 @@ impl<'a> Path<'a> {
     }
 
     fn is_total(&self) -> bool {
-        self.instance.is_none_or(|name| total::is_all_instances(name))
+        self.instance.is_none_or(total::is_all_instances)
     }
 
     /// The guest or the process that this is a counter of. `web:Hv VP 0` is a processor of `web`.

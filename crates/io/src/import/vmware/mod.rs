@@ -1,6 +1,6 @@
 //! VMware vSphere: from an RVTools export or a vCenter to a cluster's folder.
 //!
-//! Either source gives an [`Inventory`](inventory::Inventory), from which one cluster is chosen.
+//! Either source gives an `Inventory`, from which one cluster is chosen.
 //! Its usage comes from the vCenter, or from files that PowerCLI or govc wrote. `docs/vmware.md`
 //! describes what users see.
 

@@ -50,6 +50,7 @@ pub(super) fn make(
     warn_of_hosts(inventory, events);
     warn_if_overfull(&manifest, &bins, &services, events);
     let summary = summary(inventory, &details, history.as_ref());
+    let history = if recorded == [true; 2] { history.map(with_both_resources) } else { history };
     let details =
         serde_json::to_string(&details).map_err(|error| Error::System(error.to_string()))?;
     Ok(Imported {
@@ -61,12 +62,24 @@ pub(super) fn make(
 
 /// Whether the folder will hold a history of CPU, and one of memory.
 fn recorded(destination: &Destination, history: Option<&History>) -> [bool; 2] {
-    History::USAGE.map(|resource| match history {
-        Some(history) => history.resources.contains(&resource),
-        None => destination
-            .recorded()
-            .is_some_and(|old| old.resources.iter().any(|name| name == resource)),
+    let is_kept = |resource| {
+        destination.recorded().is_some_and(|old| old.resources.iter().any(|name| name == resource))
+    };
+    History::USAGE.map(|resource| {
+        is_kept(resource) || history.is_some_and(|new| new.resources.contains(&resource))
     })
+}
+
+/// New samples of one resource, with gaps for the other. Otherwise the folder would lose what it
+/// has kept of that one.
+fn with_both_resources(mut history: History) -> History {
+    if let [only] = history.resources[..] {
+        let at = if only == History::USAGE[CPU] { history.slots } else { 0 };
+        let gaps = std::iter::repeat_n(f64::NAN, history.slots);
+        history.services.values_mut().for_each(|all| drop(all.splice(at..at, gaps.clone())));
+        history.resources = History::USAGE.to_vec();
+    }
+    history
 }
 
 /// What has no history is planned at its configured size.
@@ -83,7 +96,7 @@ fn is_memory_plausible(
     history: Option<&History>,
     events: &mut dyn FnMut(Event),
 ) -> bool {
-    let Some(history) = history else {
+    let Some(history) = history.filter(|new| new.resources.contains(&History::USAGE[MEM])) else {
         return destination.manifest.as_ref().is_some_and(|old| !old.hard.is_empty());
     };
     let latest = |vm: &Vm| {
