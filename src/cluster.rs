@@ -68,7 +68,14 @@ impl Session<'_> {
             return Ok(folder.with_sizes(given, demand)?);
         }
         let mut rules = folder.rules(demand)?;
-        if bins.is_none() || self.learned.has_other_bins {
+        if !self.learned.for_sale.is_empty() {
+            self.learned.warnings.extend(folder.platform.refit(
+                folder,
+                &mut rules,
+                &self.learned.for_sale,
+            )?);
+        }
+        if bins.is_none() || self.learned.has_other_bins || !self.learned.for_sale.is_empty() {
             let freed = confine(&mut rules, bins.unwrap_or(&self.learned.for_sale));
             self.learned.warnings.extend((!freed.is_empty()).then(|| {
                 format!(
@@ -160,7 +167,11 @@ impl Session<'_> {
         settings: &Settings,
         is_recurring: bool,
     ) -> Result<Rebalance> {
-        let run = Run { is_recurring, may_restart: self.common.move_containers };
+        let run = Run {
+            is_recurring,
+            may_restart: self.common.move_containers,
+            consolidates: options.consolidate,
+        };
         let Some(case) = self.case(problem, settings) else {
             return Ok(stochpack_core::rebalance(problem, current, options, settings)?);
         };
@@ -172,7 +183,11 @@ impl Session<'_> {
     /// The problem for replaying `--every`: what would stay put is pinned.
     #[allow(dead_code)]
     pub fn recurring(&mut self, problem: Problem, current: &[Option<usize>]) -> Result<Problem> {
-        let run = Run { is_recurring: true, may_restart: self.common.move_containers };
+        let run = Run {
+            is_recurring: true,
+            may_restart: self.common.move_containers,
+            consolidates: false,
+        };
         let settings = self.settings();
         let Some(case) = self.case(&problem, &settings) else { return Ok(problem) };
         let held = case.folder.platform.stay_put(&case, run)?;

@@ -23,6 +23,9 @@ pub struct ScriptArgs {
     /// How long the script waits for one step
     #[arg(long, value_name = "DURATION", default_value = "1h", value_parser = duration, requires = "script", help_heading = HEADING)]
     patience: Duration,
+    /// Let --script kubectl drain pods with emptyDir volumes, whose data is then lost
+    #[arg(long, requires = "script", help_heading = HEADING)]
+    delete_emptydir_data: bool,
 }
 
 fn kinds() -> PossibleValuesParser {
@@ -49,7 +52,14 @@ impl ScriptArgs {
     /// The script, if one is asked for.
     pub fn text(&self, folder: Option<&Folder>, rebalance: &Rebalance) -> Result<Option<String>> {
         let Some((kind, folder)) = self.script.as_deref().zip(folder) else { return Ok(None) };
-        let (max_age, patience) = (self.max_age, self.patience);
-        Ok(Some(folder.platform.script(&Script { kind, folder, rebalance, max_age, patience })?))
+        let Self { max_age, patience, delete_emptydir_data: deletes_empty_dirs, .. } = *self;
+        Ok(Some(folder.platform.script(&Script {
+            kind,
+            folder,
+            rebalance,
+            max_age,
+            patience,
+            deletes_empty_dirs,
+        })?))
     }
 }

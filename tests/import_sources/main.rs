@@ -1,6 +1,13 @@
 //! `stochpack import`, against servers that these tests start on loopback.
 
 mod folder;
+#[cfg(unix)]
+mod hourly;
+mod k8s;
+mod kubernetes;
+mod kubernetes_plans;
+mod kubernetes_random;
+mod kubernetes_rules;
 mod mock;
 mod prometheus;
 mod prometheus_pods;

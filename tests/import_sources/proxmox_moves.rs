@@ -158,7 +158,7 @@ fn a_day_of_hourly_runs_has_no_refused_move() {
             }
         }
         cluster.import(&[]).succeeded();
-        let script = cluster.plan("rebalance", &[/*EVERY*/ "--script=proxmox"]).succeeded().out;
+        let script = cluster.plan("rebalance", &["--every=1h", "--script=proxmox"]).succeeded().out;
         let log =
             cluster.run_script(&script, |pve| pve.guests.iter_mut().for_each(|g| g.lock = None));
         assert!(log.succeeded && log.refusals.is_empty(), "at {hour}: {log:?}\n{script}");
@@ -186,5 +186,22 @@ fn the_simulated_cluster_refuses_what_the_real_one_does() {
         pve.nodes[2].memory *= 2;
         let log = pve.serve().run_script(&format!("ask {command}"), |_| {});
         assert!(log.refusals.iter().any(|refusal| refusal.contains(reason)), "{command}: {log:?}");
+    }
+}
+
+#[test]
+fn under_every_a_container_moves_only_for_a_rule_a_drain_or_a_flag() {
+    let mut pve = crowded();
+    pve.guests.iter_mut().for_each(|guest| guest.kind = "lxc");
+    let cluster = pve.serve();
+    cluster.import(&["--timeframe=week"]).succeeded();
+    let moves = |more: &[&str]| {
+        let plan = cluster.plan("rebalance", &[&["--every=1h", "--format=json"], more].concat());
+        plan.json()["moves"].as_array().unwrap().len()
+    };
+    assert_eq!([moves(&[]), moves(&["--move-containers"]), moves(&["--drain=a"])], [0, 2, 4]);
+    for rules in ["service,pin\nlxc/100,b\n", "service,apart\nlxc/100,x\nlxc/101,x\n"] {
+        cluster.shell.write("cluster/my-rules.csv", rules);
+        assert_eq!(moves(&[]), 1, "{rules}");
     }
 }

@@ -12,7 +12,7 @@ pub const GIB: u64 = 1 << 30;
 pub const HOUR: u64 = 3600;
 /// 2025-02-20T00:00:00Z.
 pub const MIDNIGHT: u64 = 1_740_009_600;
-const TOKEN: &str = "audit@pve!stochpack=0000-s3cret";
+pub const TOKEN: &str = "audit@pve!stochpack=0000-s3cret";
 
 /// A change to a cluster, and what a command must then say.
 pub type Change = (fn(&mut Pve), &'static str);

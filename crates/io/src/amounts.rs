@@ -12,7 +12,8 @@ use crate::table::words;
 pub(crate) fn resource_named(demand: &Demand, name: &str) -> Option<usize> {
     let resources = demand.resources();
     let same = resources.iter().position(|known| known.eq_ignore_ascii_case(name.trim()));
-    same.or_else(|| {
+    let alike = || resources.iter().position(|known| words::key(known) == words::key(name));
+    same.or_else(alike).or_else(|| {
         resources.iter().position(|known| words::resource_of(known) == words::resource_of(name))
     })
 }

@@ -14,19 +14,19 @@ pub const HEADING: &str = "Connection";
 pub struct Connection {
     /// Send this header, such as 'X-Scope-OrgID: shop'; may be repeated
     #[arg(long, value_name = "NAME: VALUE", help_heading = HEADING)]
-    header: Vec<String>,
+    pub header: Vec<String>,
     /// Send the secret headers in this file, one 'NAME: VALUE' on each line
     #[arg(long, value_name = "FILE", help_heading = HEADING)]
-    header_file: Option<PathBuf>,
+    pub header_file: Option<PathBuf>,
     /// Trust the certificate authorities in this PEM file, and no others
     #[arg(long, value_name = "FILE", help_heading = HEADING)]
-    ca_file: Option<PathBuf>,
+    pub ca_file: Option<PathBuf>,
     /// How long one request may take
     #[arg(long, value_name = "DURATION", default_value = "2m", value_parser = duration, help_heading = HEADING)]
-    timeout: Duration,
+    pub timeout: Duration,
     /// How often to try again after a failure that may pass
     #[arg(long, value_name = "N", default_value_t = 3, value_parser = clap::value_parser!(u32).range(..=20), help_heading = HEADING)]
-    retries: u32,
+    pub retries: u32,
 }
 
 impl Connection {
@@ -76,4 +76,9 @@ pub fn secret(file: Option<&Path>, variable: &str) -> Result<Option<String>, Fai
         "" => Err(Failure::Input(format!("{}: it is empty; put the secret in it", file.display()))),
         secret => Ok(Some(secret.to_string())),
     }
+}
+
+/// The server, with a bearer token if there is one.
+pub fn with_token(server: Server, token: Option<String>) -> Result<Server, Failure> {
+    Ok(token.iter().try_fold(server, |server, token| server.with_bearer_token(token))?)
 }

@@ -2,6 +2,7 @@
 
 mod connection;
 mod destination;
+mod kubernetes;
 mod progress;
 mod prometheus;
 mod proxmox;
@@ -22,6 +23,7 @@ pub struct Args {
 
 #[derive(Debug, clap::Subcommand)]
 enum Source {
+    Kubernetes(Box<kubernetes::Args>),
     Prometheus(Box<prometheus::Args>),
     Proxmox(Box<proxmox::Args>),
     Vmware(Box<vmware::Args>),
@@ -29,6 +31,7 @@ enum Source {
 
 pub fn run(args: &Args) -> Result<(), Failure> {
     match &args.source {
+        Source::Kubernetes(args) => kubernetes::run(args),
         Source::Prometheus(args) => prometheus::run(args),
         Source::Proxmox(args) => proxmox::run(args),
         Source::Vmware(args) => vmware::run(args),

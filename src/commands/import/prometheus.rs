@@ -8,14 +8,14 @@ use stochpack_io::CsvWriter;
 use stochpack_io::cluster::Destination;
 use stochpack_io::import::{History, Preset, Prometheus, Server};
 
-use super::connection::{Connection, HEADING, secret};
+use super::connection::{Connection, HEADING, secret, with_token};
 use super::destination::KEEP_HELP;
 use super::progress::shown;
 use crate::failure::Failure;
 use crate::inputs::{choice, duration};
 use crate::output::{print_labelled, write_to};
 
-const TOKEN: &str = "STOCHPACK_PROMETHEUS_TOKEN";
+pub const TOKEN: &str = "STOCHPACK_PROMETHEUS_TOKEN";
 const PASSWORD: &str = "STOCHPACK_PROMETHEUS_PASSWORD";
 
 /// Write a history from Prometheus, Thanos, Mimir or VictoriaMetrics
@@ -84,7 +84,7 @@ pub struct Args {
     connection: Connection,
 }
 
-fn filter(text: &str) -> Result<(String, String), &'static str> {
+pub fn filter(text: &str) -> Result<(String, String), &'static str> {
     let (label, value) = text.split_once('=').ok_or("write it like namespace=shop")?;
     Ok((label.to_string(), value.to_string()))
 }
@@ -134,7 +134,7 @@ impl Args {
         };
         import.until.clone_from(&self.until);
         if let Some(destination) = destination {
-            import.resume(destination, self.resource.as_deref());
+            import.resume(destination, &import.source(self.resource.as_deref()));
         }
         import.since = self.since.clone().unwrap_or(import.since);
         import.step = self.step.unwrap_or(import.step);
@@ -163,10 +163,7 @@ fn write_pins(args: &Args, history: &History) -> Result<(), Failure> {
 fn server(args: &Args, url: &str) -> Result<Server, Failure> {
     let server = args.connection.server(url)?;
     let Some(user) = &args.user else {
-        let token = secret(args.token_file.as_deref(), TOKEN)?;
-        return Ok(token
-            .iter()
-            .try_fold(server, |server, token| server.with_bearer_token(token))?);
+        return with_token(server, secret(args.token_file.as_deref(), TOKEN)?);
     };
     let password = secret(args.password_file.as_deref(), PASSWORD)?.filter(|_| !user.contains(':'));
     let lacks = || {

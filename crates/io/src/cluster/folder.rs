@@ -70,11 +70,7 @@ impl Folder {
 
     /// The platform's own facts, as its import saved them; the default if it saved none.
     pub fn details<T: DeserializeOwned + Default>(&self) -> stochpack_core::Result<T> {
-        let Some(bytes) = &self.details else { return Ok(T::default()) };
-        serde_json::from_slice(bytes).map_err(|error| {
-            let name = self.name(files::DETAILS);
-            stochpack_core::Error::Invalid(format!("{name}: {error}; import the cluster again"))
-        })
+        parse_details(&self.store, self.details.as_deref())
     }
 
     /// Why the import pinned or limited a service.
@@ -199,6 +195,17 @@ impl Folder {
     pub fn current(&self, problem: &Problem) -> Result<Vec<Option<usize>>> {
         crate::plan::read(&self.context, &self.name(files::CURRENT), problem, &HashSet::default())
     }
+}
+
+pub(super) fn parse_details<T: DeserializeOwned + Default>(
+    store: &Store,
+    bytes: Option<&[u8]>,
+) -> stochpack_core::Result<T> {
+    bytes.map_or(Ok(T::default()), serde_json::from_slice).map_err(|error| {
+        let path = store.path(files::DETAILS);
+        let text = format!("{}: {error}; remove it, and import the cluster again", path.display());
+        stochpack_core::Error::Invalid(text)
+    })
 }
 
 fn position(demand: &Demand, resource: &str) -> Option<usize> {

@@ -16,7 +16,7 @@ use crate::import;
 
 /// Every platform. A new one is a module in `import`, a line here, and a subcommand.
 pub static PLATFORMS: &[&dyn Platform] =
-    &[&import::proxmox::ProxmoxPlatform, &import::vmware::VmwarePlatform];
+    &[&import::proxmox::ProxmoxPlatform, &import::vmware::VmwarePlatform, &import::kubernetes::KubernetesPlatform];
 
 /// The half of a platform that works on a saved cluster. Its other half makes the
 /// [`super::Snapshot`]. By default a question goes to the core as it is.
@@ -48,6 +48,12 @@ pub trait Platform: Debug + Sync {
     /// Turns that table's rows into types with an amount for each of the demand's resources.
     fn types(&self, _folder: &Folder, offers: &[Offer], _demand: &Demand) -> Result<Vec<BinType>> {
         Ok(offers.iter().map(|offer| offer.kind.clone()).collect())
+    }
+
+    /// Fits the cluster's rules to one bin of each of those types, and gives the warnings. Places
+    /// that they still name and the types lack are forgotten afterwards.
+    fn refit(&self, _folder: &Folder, _rules: &mut [Rule], _types: &[Bin]) -> Result<Vec<String>> {
+        Ok(Vec::new())
     }
 
     /// Answers `evaluate`.
@@ -163,6 +169,8 @@ pub struct Run {
     pub is_recurring: bool,
     /// With leave to restart a service even so.
     pub may_restart: bool,
+    /// To empty bins, under `--consolidate`.
+    pub consolidates: bool,
 }
 
 /// One question about a saved cluster.
@@ -191,6 +199,8 @@ pub struct Script<'a> {
     pub max_age: Duration,
     /// How long it waits for one step.
     pub patience: Duration,
+    /// Whether a drain may delete the data in emptyDir volumes.
+    pub deletes_empty_dirs: bool,
 }
 
 impl Script<'_> {
@@ -198,6 +208,11 @@ impl Script<'_> {
     pub fn expiry(&self) -> i64 {
         let known = self.folder.manifest.imported.unwrap_or_else(super::Moment::now);
         known.0.saturating_add_unsigned(self.max_age.as_secs())
+    }
+
+    /// A shell script with its line `patience=3600` set to [`Self::patience`].
+    pub fn with_patience(&self, shell: &str) -> String {
+        shell.replacen("patience=3600", &format!("patience={}", self.patience.as_secs()), 1)
     }
 
     /// Lines of shell that call the script's own `stop` if it is run after its [`Self::expiry`].

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use foldhash::HashSet;
+use serde::de::DeserializeOwned;
 
 use super::merge::{Archive, Merge};
 use super::snapshot::write_rules;
@@ -78,6 +79,15 @@ impl Destination {
             return Ok(Vec::new());
         }
         Ok(Residents::read(&Store::for_reading(&self.folder))?.services)
+    }
+
+    /// The platform's own facts from the last import; the default if there are none.
+    pub fn details<T: DeserializeOwned + Default>(&self) -> Result<T> {
+        if self.manifest.is_none() {
+            return Ok(T::default());
+        }
+        let store = Store::for_reading(&self.folder);
+        Ok(super::folder::parse_details(&store, store.read(files::DETAILS)?.as_deref())?)
     }
 
     /// Fails if the folder holds a cluster of another platform or identity. Saving checks this

@@ -2,6 +2,7 @@
 
 mod client;
 mod history;
+pub(crate) mod kubernetes;
 mod prometheus;
 pub(crate) mod proxmox;
 mod server;
@@ -11,6 +12,8 @@ mod workers;
 
 pub use history::History;
 pub(crate) use history::absorb;
+#[doc(hidden)]
+pub use kubernetes::Kubernetes;
 pub use prometheus::{Preset, Prometheus};
 pub use proxmox::{Cluster, Proxmox, Timeframe};
 pub use server::Server;

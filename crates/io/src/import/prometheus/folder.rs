@@ -6,28 +6,32 @@ use super::{Preset, Prometheus, Question};
 use crate::Result;
 use crate::cluster::{Destination, Saved};
 use crate::error::{invalid, quoted};
-use crate::import::{Event, History, Server};
+use crate::import::{Event, History, Server, kubernetes};
 
 /// An update fetches this many slots again, since late scrapes may have completed them.
 const REFETCHED: i64 = 2;
 
 impl Prometheus {
-    /// The name under which a folder notes how far this question has been read.
-    pub(crate) fn source(&self, resource: Option<&str>) -> String {
-        let filters = match &self.question {
-            Question::Preset { filters, .. } => &filters[..],
+    pub(super) fn filters(&self) -> &[(String, String)] {
+        match &self.question {
+            Question::Preset { filters, .. } => filters,
             Question::Query { .. } => &[],
-        };
-        let filters = filters.iter().map(|(label, value)| format!("{label}={value}"));
+        }
+    }
+
+    /// The name under which a folder notes how far this question has been read.
+    #[doc(hidden)]
+    pub fn source(&self, resource: Option<&str>) -> String {
+        let filters = self.filters().iter().map(|(label, value)| format!("{label}={value}"));
         let words = ["prometheus"].into_iter().chain(resource).map(String::from).chain(filters);
         words.collect::<Vec<_>>().join(" ")
     }
 
     /// Asks only for what the folder lacks, on its slots. Call it before setting what flags give.
     #[doc(hidden)]
-    pub fn resume(&mut self, destination: &Destination, resource: Option<&str>) {
+    pub fn resume(&mut self, destination: &Destination, source: &str) {
         let step = destination.recorded().and_then(|recorded| recorded.step_seconds);
-        if let Some((until, step)) = destination.until(&self.source(resource)).zip(step) {
+        if let Some((until, step)) = destination.until(source).zip(step) {
             let oldest = crate::cluster::Moment::now().0 - destination.keep().as_secs() as i64;
             let behind = (oldest - until.0).max(0) / i64::from(step);
             // A history that ends before all that is kept now was imported with --until.
@@ -63,6 +67,9 @@ impl Prometheus {
             }
             (Question::Preset { preset: Preset::Pve, .. }, "proxmox", _) => {
                 self.fetch(server, events)?
+            }
+            (Question::Preset { preset, .. }, "kubernetes", _) if *preset != Preset::Pve => {
+                kubernetes::usage::of_folder(self, server, destination, events)?
             }
             (Question::Preset { .. }, ..) => {
                 let platform = quoted(platform);

@@ -1,14 +1,39 @@
 //! The requests behind the Kubernetes presets.
 
-use super::owners::Owners;
+use super::owners::{Owners, label};
 use super::replicas::Replicas;
-use super::{Asking, presets};
+use super::{Asking, Prometheus, presets};
 use crate::Result;
 use crate::cell::time::SECOND;
-use crate::import::{Event, History, mention};
+use crate::import::{Event, History, Server, mention};
 
 /// Owners seldom change, so one sample an hour shows them all.
 pub(super) const OWNER_STEP: i64 = 3600 * SECOND;
+
+impl Prometheus {
+    /// The usage of the pods by replica, and if asked for, that of KubeVirt's VMs as `NAMESPACE/NAME`.
+    pub(crate) fn fetch_replicas(
+        &self,
+        server: &Server,
+        with_vms: bool,
+        events: &mut dyn FnMut(Event),
+    ) -> Result<(Replicas, History)> {
+        let asking = Asking { grid: self.range()?, client: server.connect(events) };
+        let replicas = asking.replicas(self.filters(), events)?;
+        let mut vms = asking.grid.blank();
+        let queries = presets::vms(&presets::matchers(self.filters())?, self.step.as_secs());
+        for (resource, query) in queries.iter().enumerate().filter(|_| with_vms) {
+            for (labels, points) in asking.aside(query, &asking.grid, events)? {
+                let name = format!("{}/{}", label(&labels, "namespace"), label(&labels, "name"));
+                let series = vms.series(&name, resource)?;
+                points
+                    .into_iter()
+                    .for_each(|(time, value)| series[asking.grid.slot(time) as usize] = value);
+            }
+        }
+        Ok((replicas, vms))
+    }
+}
 
 impl Asking<'_> {
     /// The usage of every pod that the filters match, by replica.

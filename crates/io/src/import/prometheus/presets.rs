@@ -60,6 +60,19 @@ pub(super) fn pods(matchers: &str, step: u64) -> [String; 2] {
         .map(|usage| format!("sum by (namespace, pod) ({usage})"))
 }
 
+/// Cores and resident bytes of KubeVirt's VMs, by `namespace` and `name`.
+pub(super) fn vms(matchers: &str, step: u64) -> [String; 2] {
+    let vms = format!(r#"{{name!=""{matchers}}}"#);
+    let cores =
+        mean_rate(&format!("kubevirt_vmi_cpu_usage_seconds_total{vms}"), step.max(RATE_WINDOW));
+    let bytes = format!("kubevirt_vmi_memory_resident_bytes{vms}[{}s]", step.max(LEVEL_WINDOW));
+    [
+        // A migration starts a new series, on the other node.
+        format!("sum by (namespace, name) (max by (namespace, name, node) {cores})"),
+        format!("max by (namespace, name) (max_over_time({bytes}))"),
+    ]
+}
+
 /// The matchers for those filters whose label is, or is not, one of these.
 fn matchers_where(filters: &[(String, String)], labels: &[&str], among: bool) -> Result<String> {
     let kept = filters.iter().filter(|(label, _)| labels.contains(&label.as_str()) == among);

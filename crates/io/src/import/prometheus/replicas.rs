@@ -64,7 +64,6 @@ impl Replica {
         format!("{namespace}/{kind}/{name}/{}", self.label)
     }
 
-    #[allow(dead_code)]
     pub(crate) fn pods(&self) -> impl DoubleEndedIterator<Item = &str> {
         self.pods.iter().map(|pod| &*pod.name)
     }

@@ -11,7 +11,6 @@ use crate::{Result, terminal_safe};
 /// The shell functions that every script has, and those that check the cluster against the plan.
 const OPENING: &str = include_str!("script.sh");
 const CHECKS: &str = include_str!("checks.sh");
-const DEFAULT_PATIENCE: &str = "patience=3600";
 const NOTHING: &str = "\n# There is nothing to move.\n";
 
 /// One guest's migration. No part of it needs quotes, in this shell or in the one that `ssh` starts.
@@ -104,8 +103,7 @@ pub(super) fn checked(script: &Script, details: &Details) -> Result<String> {
     let moves = script.rebalance.moves.iter();
     let steps = moves.map(|step| Step::new(&step.service, &step.from, &step.to, &step.reason));
     let steps = steps.collect::<Result<Vec<_>>>()?;
-    let patience = format!("patience={}", script.patience.as_secs());
-    let mut text = OPENING.replacen(DEFAULT_PATIENCE, &patience, 1) + CHECKS;
+    let mut text = script.with_patience(OPENING) + CHECKS;
     if steps.is_empty() {
         return Ok(text + NOTHING);
     }
