@@ -54,14 +54,19 @@ def pod(app: str, number: int, owner: str, host: int, spec: Json) -> Json:
             "ownerReferences": [{"kind": owner, "name": f"{app}-7d9f8b6c5d", "controller": True}],
         },
         "spec": {"nodeName": f"node-{host}", "containers": [container], **spec["rules"]},
-        "status": {"phase": "Running", "conditions": [{"type": k, "status": "True"} for k in kinds]},
+        "status": {
+            "phase": "Running",
+            "conditions": [{"type": k, "status": "True"} for k in kinds],
+        },
     }
 
 
 def rules(number: int, app: str, pool: int) -> Json:
     """A tenth of the workloads each have a node selector, anti-affinity or a zone spread."""
     selector = {"labelSelector": {"matchLabels": {"app": app}}}
-    apart = {"requiredDuringSchedulingIgnoredDuringExecution": [{**selector, "topologyKey": HOSTNAME}]}
+    apart = {
+        "requiredDuringSchedulingIgnoredDuringExecution": [{**selector, "topologyKey": HOSTNAME}]
+    }
     spread = {**selector, "topologyKey": ZONE, "maxSkew": 1, "whenUnsatisfiable": "DoNotSchedule"}
     kinds: list[Json] = [
         {"nodeSelector": {"pool": f"pool-{pool}"}},
@@ -129,8 +134,14 @@ class Proxmox(BaseHTTPRequestHandler):
         url, data = urlsplit(self.path), list[Json]()
         if url.path.endswith("/cluster/resources"):
             size = {"maxcpu": 4, "maxmem": 2**32}
-            data += [{"id": f"node/n{at}", "type": "node", "maxcpu": 64, "maxmem": 2**39} for at in range(HOSTS)]
-            data += [{"id": f"qemu/{100 + at}", "type": "qemu", "node": f"n{at % HOSTS}", **size} for at in range(GUESTS)]
+            data += [
+                {"id": f"node/n{at}", "type": "node", "maxcpu": 64, "maxmem": 2**39}
+                for at in range(HOSTS)
+            ]
+            data += [
+                {"id": f"qemu/{100 + at}", "type": "qemu", "node": f"n{at % HOSTS}", **size}
+                for at in range(GUESTS)
+            ]
         body = json.dumps({"data": {} if url.path.endswith("/config") else data}).encode()
         if url.path.endswith("/rrddata"):
             self.asked.append(timeframe := parse_qs(url.query)["timeframe"][0])
@@ -151,11 +162,22 @@ def proxmox(binary: Path, folder: Path) -> None:
         threading.Thread(target=server.serve_forever, daemon=True).start()
         url = f"http://127.0.0.1:{server.server_port}"
         for keep in ["1d", "30d"]:
-            words = ["import", "proxmox", url, "--token-file", folder / "token", "-o", folder / keep]
+            words = [
+                "import",
+                "proxmox",
+                url,
+                "--token-file",
+                folder / "token",
+                "-o",
+                folder / keep,
+            ]
             Proxmox.set_clock(int(time.time()) - 3000)
             measured(binary, *words, "--keep", keep)
             Proxmox.set_clock(int(time.time()))
-            update, reading = measured(binary, *words), measured(binary, "fit", "--cluster", folder / keep)
+            update, reading = (
+                measured(binary, *words),
+                measured(binary, "fit", "--cluster", folder / keep),
+            )
             row(keep, f"{update.seconds:.2f} s", len(Proxmox.asked), f"{reading.seconds:.2f} s")
         server.shutdown()
 

@@ -32,6 +32,8 @@ fn write_bins(out: &mut dyn Write, states: &[(&str, &Vec<BinRisk>)]) -> io::Resu
             Some((labels(&[("bin", &bin.bin), ("placement", state)]), value(bin)?))
         })
     };
+    let help = "The share of the time ahead in which the bin is expected to overflow.";
+    gauge(out, "bin_forecast_overflow_probability", help, by_bin(|bin| bin.forecast_probability))?;
     let help = "The share of the history in which the bin overflows.";
     gauge(out, "bin_overflow_probability", help, by_bin(|bin| Some(bin.probability)))?;
     gauge(

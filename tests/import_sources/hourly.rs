@@ -21,7 +21,10 @@ fn systemd_accepts_the_units() {
     }
     let paths = units.map(|unit| shell.folder.path().join(unit));
     let output = Command::new("systemd-analyze").arg("verify").args(paths).output().unwrap();
-    assert!(output.status.success() && !String::from_utf8_lossy(&output.stderr).contains("stochpack"), "{output:?}");
+    assert!(
+        output.status.success() && !String::from_utf8_lossy(&output.stderr).contains("stochpack"),
+        "{output:?}"
+    );
 }
 
 #[test]
@@ -35,17 +38,24 @@ fn the_hourly_run_moves_nothing_unless_it_is_told_to() {
     assert!(Command::new("chmod").arg("+x").arg(folder.join("sh")).status().unwrap().success());
     cluster.shell.write("token", crate::pve::TOKEN);
     let programs = Path::new(env!("CARGO_BIN_EXE_stochpack")).parent().unwrap();
-    let path = format!("{}:{}:{}", folder.display(), programs.display(), std::env::var("PATH").unwrap());
+    let path =
+        format!("{}:{}:{}", folder.display(), programs.display(), std::env::var("PATH").unwrap());
     let run = |apply: &str| {
         let mut command = Command::new(Path::new(EXAMPLES).join("stochpack-hourly"));
         command.envs([("PATH", &*path), ("URL", &cluster.mock.url), ("APPLY", apply)]);
-        command.envs([("IMPORT_FLAGS", "--token-file token"), ("PLAN_FLAGS", "--effort 0.05"), ("METRICS", "plan.prom")]);
+        command.envs([
+            ("IMPORT_FLAGS", "--token-file token"),
+            ("PLAN_FLAGS", "--effort 0.05"),
+            ("METRICS", "plan.prom"),
+        ]);
         let output = command.current_dir(folder).output().unwrap();
         assert!(output.status.success(), "{output:?}");
         String::from_utf8(output.stdout).unwrap()
     };
     let logged = run("");
     assert!(logged.contains("qm migrate") && !logged.contains("ran "), "{logged}");
-    assert!(cluster.shell.read("plan.prom").contains("\nstochpack_bin_forecast_overflow_probability{"));
+    assert!(
+        cluster.shell.read("plan.prom").contains("\nstochpack_bin_forecast_overflow_probability{")
+    );
     assert!(run("yes").ends_with("ran moves.sh\n"));
 }

@@ -23,17 +23,25 @@ fn note<'a>(answer: &'a Value, title: &str) -> &'a Value {
 #[test]
 fn consolidating_names_the_nodes_that_can_go_and_what_holds_the_others() {
     let mut dump = Dump::new(&["a1", "a2", "a3", "a4", "a5", "a6"]);
-    dump.change("a1", json!({"metadata": {"labels": {"node-role.kubernetes.io/control-plane": ""}}}));
+    dump.change(
+        "a1",
+        json!({"metadata": {"labels": {"node-role.kubernetes.io/control-plane": ""}}}),
+    );
     dump.change("a2", json!({"metadata": {"annotations": {"cluster-autoscaler.kubernetes.io/scale-down-disabled": "true"}}}));
     dump.pods("cache", &["a3"], json!({"spec": {"volumes": [{"name": "v", "emptyDir": {}}]}}));
     dump.sized("web", &["a2", "a4", "a5"], "1");
     dump.pods("agent", &["a1", "a4", "a6"], owned_by("DaemonSet", "agent"));
     let answer = dump.import(&[]).plan("rebalance", &CONSOLIDATE).json();
     assert_eq!(answer["emptied"], json!(["a6", "a4", "a5"]));
-    for (node, reason) in [("a1", "control plane"), ("a2", "scale-down-disabled"), ("a3", "emptyDir")] {
+    for (node, reason) in
+        [("a1", "control plane"), ("a2", "scale-down-disabled"), ("a3", "emptyDir")]
+    {
         assert!(held(&answer, node).contains(reason), "{answer}");
     }
-    assert_eq!(note(&answer, "Requests that cost the most nodes")[0], json!(["ns/web", 0.75, "cpu, cores", 3.0]));
+    assert_eq!(
+        note(&answer, "Requests that cost the most nodes")[0],
+        json!(["ns/web", 0.75, "cpu, cores", 3.0])
+    );
 }
 
 /// All of it fits on two nodes. But the scheduler gives the emptier node to the small pod, and
@@ -51,7 +59,9 @@ fn a_node_is_not_offered_where_the_scheduler_would_miss_the_fit() {
     assert_eq!([&answer["emptied"], &answer["moves"]], [&json!([]); 2]);
     assert!(held(&answer, "a3").contains("no room for 'ns/large/0'"));
     assert_eq!(note(&answer, "Nodes needed")[2], json!(["if every pod could be steered", 2.0]));
-    cluster.plan("rebalance", &["--drain=a3"]).assert_failed(3, &["the scheduler would find no room"]);
+    cluster
+        .plan("rebalance", &["--drain=a3"])
+        .assert_failed(3, &["the scheduler would find no room"]);
 }
 
 #[test]
@@ -69,7 +79,13 @@ fn each_new_node_pays_for_the_daemon_sets_that_match_it() {
     let labelled = |labels: Value| json!({"metadata": {"labels": labels}});
     dump.change("a1", labelled(json!({INSTANCE_TYPE: "small"})));
     dump.change("a2", labelled(json!({INSTANCE_TYPE: "small"})));
-    dump.change("b1", merged(labelled(json!({INSTANCE_TYPE: "gpu", "pool": "ml"})), json!({"spec": {"taints": [{"key": "ml", "effect": "NoSchedule"}]}})));
+    dump.change(
+        "b1",
+        merged(
+            labelled(json!({INSTANCE_TYPE: "gpu", "pool": "ml"})),
+            json!({"spec": {"taints": [{"key": "ml", "effect": "NoSchedule"}]}}),
+        ),
+    );
     let for_gpus = json!({"nodeSelector": {"pool": "ml"}, "tolerations": [{"key": "ml", "operator": "Exists"}]});
     let everywhere = json!({"spec": {"containers": [requests("1", "1Gi")], "tolerations": [{"operator": "Exists"}]}});
     dump.pods("agent", &["a1", "a2", "b1"], merged(owned_by("DaemonSet", "agent"), everywhere));
@@ -80,10 +96,19 @@ fn each_new_node_pays_for_the_daemon_sets_that_match_it() {
     dump.pods("train", &["b1"], json!({"spec": for_gpus}));
     let cluster = dump.import(&[]);
     // Without the agents two small nodes would do, and the cheap tainted ones would take it all.
-    cluster.shell.write("types.csv", "type,cpu,mem,price\nsmall,4,16Gi,10\nlarge,8,32Gi,25\ngpu,4,16Gi,1\n");
+    cluster
+        .shell
+        .write("types.csv", "type,cpu,mem,price\nsmall,4,16Gi,10\nlarge,8,32Gi,25\ngpu,4,16Gi,1\n");
     let answer = cluster.plan("size", &["--types=types.csv", "--risk=1%", "--format=json"]).json();
-    assert_eq!([&answer["price"], &answer["counts"]["large"], &answer["counts"]["gpu"]], [&json!(26.0), &json!(1), &json!(1)]);
-    let gpu = answer["bins"].as_array().unwrap().iter().find(|bin| bin["bin"] == answer["placement"]["ns/train/0"]);
+    assert_eq!(
+        [&answer["price"], &answer["counts"]["large"], &answer["counts"]["gpu"]],
+        [&json!(26.0), &json!(1), &json!(1)]
+    );
+    let gpu = answer["bins"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .find(|bin| bin["bin"] == answer["placement"]["ns/train/0"]);
     assert_eq!(gpu.unwrap()["resources"][0]["capacity"], 2500.0);
 
     cluster.shell.write("types.csv", "type,cpu,mem,price,labels\nnew,16,64Gi,9,\n");
@@ -118,7 +143,8 @@ fn run(script: &str, settings: &str) -> (Option<String>, Vec<String>, Shell) {
     let stand_in = KUBECTL.replace("$vm", "$(cat vm)");
     let text = format!("pending= refuses= phase=Succeeded home=a1; {settings}\n{stand_in}{script}");
     shell.write("log", "");
-    let output = Command::new("sh").args(["-c", &text]).current_dir(shell.folder.path()).output().unwrap();
+    let output =
+        Command::new("sh").args(["-c", &text]).current_dir(shell.folder.path()).output().unwrap();
     let error = (!output.status.success()).then(|| String::from_utf8(output.stderr).unwrap());
     (error, shell.read("log").lines().map(String::from).collect(), shell)
 }
@@ -133,23 +159,44 @@ fn the_kubectl_script_cordons_all_then_drains_and_stops_at_trouble() {
     let mut dump = Dump::new(&["a1", "a2", "a9"]);
     dump.change("a9", json!({"spec": {"unschedulable": true}}));
     dump.pods("web", &["a1", "a1", "a1", "a2", "a2"], json!({}));
-    dump.pods("scratch", &["a9"], json!({"spec": {"volumes": [{"name": "v", "emptyDir": {"medium": "Memory"}}]}}));
+    dump.pods(
+        "scratch",
+        &["a9"],
+        json!({"spec": {"volumes": [{"name": "v", "emptyDir": {"medium": "Memory"}}]}}),
+    );
     let cluster = dump.import(&[]);
-    let script = |more: &[&str]| cluster.plan("rebalance", &[&CONSOLIDATE[..2], &["--script=kubectl", "--patience=1m"], more].concat());
+    let script = |more: &[&str]| {
+        cluster.plan(
+            "rebalance",
+            &[&CONSOLIDATE[..2], &["--script=kubectl", "--patience=1m"], more].concat(),
+        )
+    };
     let plain = script(&[]).succeeded();
     plain.assert_says(&["--delete-emptydir-data: 'ns/scratch/0'"]);
-    assert!(["--force", "--delete-emptydir-data", "--disable-eviction"].iter().all(|flag| !plain.out.contains(flag)));
+    assert!(
+        ["--force", "--delete-emptydir-data", "--disable-eviction"]
+            .iter()
+            .all(|flag| !plain.out.contains(flag))
+    );
     let (error, log, _) = run(&plain.out, "");
     let drains = ["a9", "a2"].map(|node| format!("drain {node} --ignore-daemonsets --timeout=60s"));
-    assert_eq!((error, changes(&log)), (None, vec!["cordon a9", "cordon a2", &drains[0], &drains[1]]));
-    for (settings, message) in [("pending=ns/web-5", "still Pending after the drain of a9: ns/web-5"), ("refuses=1", "drain of a9 failed")] {
+    assert_eq!(
+        (error, changes(&log)),
+        (None, vec!["cordon a9", "cordon a2", &drains[0], &drains[1]])
+    );
+    for (settings, message) in [
+        ("pending=ns/web-5", "still Pending after the drain of a9: ns/web-5"),
+        ("refuses=1", "drain of a9 failed"),
+    ] {
         let (error, log, _) = run(&plain.out, settings);
         assert!(error.unwrap().contains(message));
         assert_eq!(changes(&log)[2..], [&drains[0], "uncordon a2"]);
     }
     let (error, log, _) = run(&plain.out, "date() { echo 99999999999; }");
     assert!(error.unwrap().contains("too old") && log.is_empty());
-    assert!(script(&["--delete-emptydir-data"]).out.contains("\ndrain a9 --delete-emptydir-data\n"));
+    assert!(
+        script(&["--delete-emptydir-data"]).out.contains("\ndrain a9 --delete-emptydir-data\n")
+    );
     cluster.plan("rebalance", &["--script=kubectl"]).assert_failed(2, &["cannot move single pods"]);
 }
 
@@ -160,15 +207,30 @@ fn usage() -> Samples {
     all.pod("ns/web-gone", "ReplicaSet/web-6b8d", "a1", 10..5410, 0.5);
     all.pod("ns/web-0", "ReplicaSet/web-7f9c", "a1", 5410..11_000, 0.25);
     for set in ["web-6b8d", "web-7f9c"] {
-        all.owner("ns", "kube_replicaset_owner", &format!(r#"replicaset="{set}""#), "Deployment", "web", 10..11_000);
+        all.owner(
+            "ns",
+            "kube_replicaset_owner",
+            &format!(r#"replicaset="{set}""#),
+            "Deployment",
+            "web",
+            10..11_000,
+        );
     }
     for (number, node) in ["a1", "a2", "a3"].into_iter().enumerate() {
         all.pod(&format!("ns/agent-{number}"), "DaemonSet/agent", node, 10..11_000, 0.125);
-        all.pod(&format!("ns/hot{number}-0"), &format!("ReplicaSet/hot{number}-7f9c"), node, 10..11_000, 2.5);
+        all.pod(
+            &format!("ns/hot{number}-0"),
+            &format!("ReplicaSet/hot{number}-7f9c"),
+            node,
+            10..11_000,
+            2.5,
+        );
     }
     for vm in ["vm1", "vm2"] {
         let labels = format!(r#"namespace="ns",name="{vm}",node="a1""#);
-        all.add("kubevirt_vmi_cpu_usage_seconds_total", &labels, 30, 10..11_000, |second| 0.75 * second as f64);
+        all.add("kubevirt_vmi_cpu_usage_seconds_total", &labels, 30, 10..11_000, |second| {
+            0.75 * second as f64
+        });
         all.level("kubevirt_vmi_memory_resident_bytes", &labels, 10..11_000, 4096.0);
     }
     all
@@ -189,21 +251,45 @@ fn usage_from_a_real_prometheus_decides_what_is_safe() {
     let mut dump = Dump::new(&["a1", "a2", "a3"]);
     dump.sized("web", &["a1"], "3");
     dump.pods("agent", &["a1", "a2", "a3"], owned_by("DaemonSet", "agent"));
-    ["a1", "a2", "a3"].iter().zip(0..).for_each(|(node, number)| dump.pods(&format!("hot{number}"), &[node], json!({})));
+    ["a1", "a2", "a3"]
+        .iter()
+        .zip(0..)
+        .for_each(|(node, number)| dump.pods(&format!("hot{number}"), &[node], json!({})));
     // By requests two nodes can go, but no two of the hot pods fit on one.
-    assert_eq!(dump.import(&[]).plan("rebalance", &CONSOLIDATE).json()["emptied"], json!(["a2", "a3"]));
+    assert_eq!(
+        dump.import(&[]).plan("rebalance", &CONSOLIDATE).json()["emptied"],
+        json!(["a2", "a3"])
+    );
     let cluster = with_usage(&dump, &server);
     assert_eq!(cluster.plan("rebalance", &CONSOLIDATE).json()["emptied"], json!([]));
-    let web = || -> Vec<f64> { cluster.shell.table("cluster/cpu.csv").iter().map(|row| row["ns/web/0"].parse().unwrap()).collect() };
+    let web = || -> Vec<f64> {
+        cluster
+            .shell
+            .table("cluster/cpu.csv")
+            .iter()
+            .map(|row| row["ns/web/0"].parse().unwrap())
+            .collect()
+    };
     assert_eq!((web().len(), web()[0], web()[28]), (29, 0.5, 0.25));
-    assert_eq!(["reserve_cpu", "reserve_cpu_requests"].map(|column| cluster.bin("a2")[column].clone()), ["0.125", "100"]);
+    assert_eq!(
+        ["reserve_cpu", "reserve_cpu_requests"].map(|column| cluster.bin("a2")[column].clone()),
+        ["0.125", "100"]
+    );
 
     let until = format!("--until={}", START + 9600);
     dump.import_into(&cluster.shell, &["--prometheus", &server.url, &until]).succeeded();
     dump.import_into(&cluster.shell, &[]).succeeded();
     assert_eq!((web().len(), &*cluster.bin("a2")["reserve_cpu"]), (31, "0.125"));
     let until = format!("--until={}", START + 9900);
-    let words = ["import", "prometheus", &server.url, "--preset=kubernetes-replicas", "--since=1h", &until, "-o=cluster"];
+    let words = [
+        "import",
+        "prometheus",
+        &server.url,
+        "--preset=kubernetes-replicas",
+        "--since=1h",
+        &until,
+        "-o=cluster",
+    ];
     cluster.shell.run(&words).succeeded();
     assert_eq!((web().len(), web()[0]), (32, 0.5));
 
@@ -224,19 +310,37 @@ fn steers_the_vms(cluster: &Imported) {
     assert!(worst[0] == "a1" && worst[3].as_str().unwrap().starts_with("ns/hot0/0 ("), "{worst}");
     let plan = cluster.plan("rebalance", &["--every=1h", "--format=json"]).json();
     let moves = plan["moves"].as_array().unwrap();
-    assert!(!moves.is_empty() && moves.iter().all(|step| step["service"].as_str().unwrap().starts_with("ns/vm")), "{plan}");
-    let script = cluster.plan("rebalance", &["--every=1h", "--script=kubevirt", "--patience=20s"]).succeeded().out;
+    assert!(
+        !moves.is_empty()
+            && moves.iter().all(|step| step["service"].as_str().unwrap().starts_with("ns/vm")),
+        "{plan}"
+    );
+    let script = cluster
+        .plan("rebalance", &["--every=1h", "--script=kubevirt", "--patience=20s"])
+        .succeeded()
+        .out;
     let (error, _, shell) = run(&script, "");
     assert_eq!(error, None);
     let manifests = shell.read("manifests");
-    let manifests: Vec<Value> = serde_json::Deserializer::from_str(&manifests).into_iter().map(Result::unwrap).collect();
+    let manifests: Vec<Value> =
+        serde_json::Deserializer::from_str(&manifests).into_iter().map(Result::unwrap).collect();
     assert_eq!(manifests.len(), moves.len());
     for (manifest, step) in manifests.iter().zip(moves) {
-        assert_eq!([&manifest["kind"], &manifest["metadata"]["namespace"]], ["VirtualMachineInstanceMigration", "ns"]);
-        assert_eq!(format!("ns/{}/0", manifest["spec"]["vmiName"].as_str().unwrap()), step["service"]);
+        assert_eq!(
+            [&manifest["kind"], &manifest["metadata"]["namespace"]],
+            ["VirtualMachineInstanceMigration", "ns"]
+        );
+        assert_eq!(
+            format!("ns/{}/0", manifest["spec"]["vmiName"].as_str().unwrap()),
+            step["service"]
+        );
         assert_eq!(manifest["spec"]["addedNodeSelector"], json!({HOSTNAME: step["to"]}));
     }
-    for (settings, message) in [("phase=Failed", "failed"), ("phase=Running", "has not arrived"), ("home=a3", "no longer on a1")] {
+    for (settings, message) in [
+        ("phase=Failed", "failed"),
+        ("phase=Running", "has not arrived"),
+        ("home=a3", "no longer on a1"),
+    ] {
         assert!(run(&script, settings).0.unwrap().contains(message), "{settings}");
     }
 }

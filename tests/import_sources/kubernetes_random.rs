@@ -13,7 +13,8 @@ struct Dice(u64);
 
 impl Dice {
     fn below(&mut self, bound: usize) -> usize {
-        self.0 = self.0.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
+        self.0 =
+            self.0.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
         (self.0 >> 33) as usize % bound
     }
 }
@@ -23,7 +24,9 @@ fn constraint(dice: &mut Dice, app: &str) -> Value {
     match dice.below(14) {
         0 => json!({"spec": {"nodeSelector": {"disk": "ssd"}}}),
         1 => json!({"spec": {"tolerations": [{"key": "special", "operator": "Exists"}]}}),
-        2 => json!({"spec": {"hostNetwork": false, "initContainers": [{"restartPolicy": "Always", "ports": [{"hostPort": 80}]}]}}),
+        2 => {
+            json!({"spec": {"hostNetwork": false, "initContainers": [{"restartPolicy": "Always", "ports": [{"hostPort": 80}]}]}})
+        }
         3 => affinity("podAntiAffinity", app, key),
         4 => affinity("podAntiAffinity", &other, key),
         5 => affinity("podAffinity", &other, key),
@@ -47,14 +50,21 @@ fn cluster(dice: &mut Dice) -> Dump {
     }
     dump.pods("agent", &NODES, owned_by("DaemonSet", "agent"));
     for app in (0..APPS).map(|number| format!("app{number}")) {
-        let size = requests(&format!("{}m", 100 + 200 * dice.below(6)), &format!("{}Gi", 1 + dice.below(4)));
-        let spec = merged(merged(constraint(dice, &app), constraint(dice, &app)), json!({"spec": {"containers": [size]}}));
+        let size = requests(
+            &format!("{}m", 100 + 200 * dice.below(6)),
+            &format!("{}Gi", 1 + dice.below(4)),
+        );
+        let spec = merged(
+            merged(constraint(dice, &app), constraint(dice, &app)),
+            json!({"spec": {"containers": [size]}}),
+        );
         for _ in 0..1 + dice.below(4) {
             for tries in 0.. {
                 let node = if dice.below(25) == 0 { "" } else { NODES[dice.below(NODES.len())] };
                 dump.pods(&app, &[node], spec.clone());
                 let state = State::of(&dump);
-                if node.is_empty() || tries == 6 || state.objection(state.pods.len() - 1).is_none() {
+                if node.is_empty() || tries == 6 || state.objection(state.pods.len() - 1).is_none()
+                {
                     break;
                 }
                 dump.items.pop();
@@ -75,15 +85,23 @@ fn list(value: &Value) -> impl Iterator<Item = &Value> {
 }
 
 fn has_labels(object: &Value, labels: &Value) -> bool {
-    labels.as_object().into_iter().flatten().all(|(key, value)| object["metadata"]["labels"][key] == *value)
+    labels
+        .as_object()
+        .into_iter()
+        .flatten()
+        .all(|(key, value)| object["metadata"]["labels"][key] == *value)
 }
 
 impl<'a> State<'a> {
     fn of(dump: &'a Dump) -> Self {
         let of_kind = |kind| dump.items.iter().filter(move |item| item["kind"] == kind);
         Self {
-            nodes: of_kind("Node").map(|node| (node["metadata"]["name"].as_str().unwrap(), node)).collect(),
-            pods: of_kind("Pod").map(|pod| (pod, pod["spec"]["nodeName"].as_str().unwrap().into())).collect(),
+            nodes: of_kind("Node")
+                .map(|node| (node["metadata"]["name"].as_str().unwrap(), node))
+                .collect(),
+            pods: of_kind("Pod")
+                .map(|pod| (pod, pod["spec"]["nodeName"].as_str().unwrap().into()))
+                .collect(),
         }
     }
 
@@ -95,39 +113,84 @@ impl<'a> State<'a> {
     fn objection(&self, index: usize) -> Option<&'static str> {
         let (pod, name) = (self.pods[index].0, &*self.pods[index].1);
         let (node, spec) = (*self.nodes.get(name)?, &pod["spec"]);
-        let others = || self.pods.iter().enumerate().filter(move |(other, pod)| *other != index && !pod.1.is_empty()).map(|(_, pod)| pod);
+        let others = || {
+            self.pods
+                .iter()
+                .enumerate()
+                .filter(move |(other, pod)| *other != index && !pod.1.is_empty())
+                .map(|(_, pod)| pod)
+        };
         let here = || others().filter(|other| other.1 == name).map(|other| other.0);
         let requested = |resource: &str, units: &[(&str, u64)]| -> u64 {
             let amount = |pod: &Value| {
-                let text = pod["spec"]["containers"][0]["resources"]["requests"][resource].as_str().unwrap();
-                units.iter().find_map(|(unit, size)| Some(text.strip_suffix(unit)?.parse::<u64>().unwrap() * size)).unwrap()
+                let text = pod["spec"]["containers"][0]["resources"]["requests"][resource]
+                    .as_str()
+                    .unwrap();
+                units
+                    .iter()
+                    .find_map(|(unit, size)| {
+                        Some(text.strip_suffix(unit)?.parse::<u64>().unwrap() * size)
+                    })
+                    .unwrap()
             };
             here().chain([pod]).map(amount).sum()
         };
-        let selects = |term: &Value, pod: &Value| has_labels(pod, &term["labelSelector"]["matchLabels"]);
-        let is_near = |term: &Value, other: &str| self.domain(other, term) == self.domain(name, term);
+        let selects =
+            |term: &Value, pod: &Value| has_labels(pod, &term["labelSelector"]["matchLabels"]);
+        let is_near =
+            |term: &Value, other: &str| self.domain(other, term) == self.domain(name, term);
         let terms = |pod: &'a Value, kind: &str| list(&pod["spec"]["affinity"][kind][REQUIRED]);
         let uses_port = |pod: &Value| !pod["spec"]["initContainers"].is_null();
         let lacks_company = |term: &Value| {
             let mut wanted = others().filter(|other| selects(term, other.0)).peekable();
-            !(wanted.peek().is_none() && selects(term, pod) || wanted.any(|other| is_near(term, &other.1)))
+            !(wanted.peek().is_none() && selects(term, pod)
+                || wanted.any(|other| is_near(term, &other.1)))
         };
         let is_skewed = |term: &Value| {
-            let eligible = || self.nodes.iter().filter(|(_, node)| has_labels(node, &spec["nodeSelector"])).map(|(name, _)| *name);
-            let counted = || self.pods.iter().filter(|other| selects(term, other.0) && eligible().any(|node| node == other.1));
-            let count = |node: &str| counted().filter(|other| self.domain(&other.1, term) == self.domain(node, term)).count() as u64;
-            count(name) > eligible().map(count).min().unwrap_or(0) + term["maxSkew"].as_u64().unwrap()
+            let eligible = || {
+                self.nodes
+                    .iter()
+                    .filter(|(_, node)| has_labels(node, &spec["nodeSelector"]))
+                    .map(|(name, _)| *name)
+            };
+            let counted = || {
+                self.pods.iter().filter(|other| {
+                    selects(term, other.0) && eligible().any(|node| node == other.1)
+                })
+            };
+            let count = |node: &str| {
+                counted()
+                    .filter(|other| self.domain(&other.1, term) == self.domain(node, term))
+                    .count() as u64
+            };
+            count(name)
+                > eligible().map(count).min().unwrap_or(0) + term["maxSkew"].as_u64().unwrap()
         };
         let objections = [
             (node["spec"]["unschedulable"] == true, "cordon"),
             (requested("cpu", &[("m", 1)]) > 4000, "cpu"),
             (requested("memory", &[("Mi", 1), ("Gi", 1024)]) > 16 * 1024, "memory"),
-            (here().count() >= node["status"]["allocatable"]["pods"].as_str().unwrap().parse().unwrap(), "pods"),
+            (
+                here().count()
+                    >= node["status"]["allocatable"]["pods"].as_str().unwrap().parse().unwrap(),
+                "pods",
+            ),
             (!has_labels(node, &spec["nodeSelector"]), "selector"),
             (!node["spec"]["taints"].is_null() && spec["tolerations"].is_null(), "taint"),
             (uses_port(pod) && here().any(uses_port), "port"),
-            (terms(pod, "podAntiAffinity").any(|term| others().any(|other| selects(term, other.0) && is_near(term, &other.1))), "anti-affinity"),
-            (others().any(|other| terms(other.0, "podAntiAffinity").any(|term| selects(term, pod) && is_near(term, &other.1))), "shunned"),
+            (
+                terms(pod, "podAntiAffinity").any(|term| {
+                    others().any(|other| selects(term, other.0) && is_near(term, &other.1))
+                }),
+                "anti-affinity",
+            ),
+            (
+                others().any(|other| {
+                    terms(other.0, "podAntiAffinity")
+                        .any(|term| selects(term, pod) && is_near(term, &other.1))
+                }),
+                "shunned",
+            ),
             (terms(pod, "podAffinity").any(lacks_company), "affinity"),
             (list(&spec["topologySpreadConstraints"]).any(is_skewed), "spread"),
         ];
@@ -141,7 +204,8 @@ fn check(dump: &Dump, plan: &Value, seed: u64) -> usize {
     let (mut state, mut moved) = (State::of(dump), Vec::new());
     for (index, (pod, node)) in state.pods.iter_mut().enumerate() {
         let service = format!("ns/{}", pod["metadata"]["name"].as_str().unwrap().replace('-', "/"));
-        if let Some(planned) = plan["placement"][service].as_str().filter(|planned| planned != node) {
+        if let Some(planned) = plan["placement"][service].as_str().filter(|planned| planned != node)
+        {
             *node = planned.into();
             moved.push(index);
         }
@@ -150,7 +214,12 @@ fn check(dump: &Dump, plan: &Value, seed: u64) -> usize {
         assert_eq!(state.objection(index), None, "seed {seed}: {:?}", state.pods[index]);
     }
     let is_emptied = |node: &String| list(&plan["emptied"]).any(|emptied| emptied == node);
-    assert!(state.pods.iter().all(|(pod, node)| !is_emptied(node) || pod["metadata"]["labels"]["app"] == "agent"));
+    assert!(
+        state
+            .pods
+            .iter()
+            .all(|(pod, node)| !is_emptied(node) || pod["metadata"]["labels"]["app"] == "agent")
+    );
     moved.len()
 }
 
@@ -161,7 +230,8 @@ fn the_scheduler_would_accept_every_plan() {
     for seed in 0..seeds {
         let mut dice = Dice(seed);
         let dump = cluster(&mut dice);
-        let (cluster, drain) = (dump.import(&[]), format!("--drain={}", NODES[dice.below(NODES.len())]));
+        let (cluster, drain) =
+            (dump.import(&[]), format!("--drain={}", NODES[dice.below(NODES.len())]));
         // Whatever the running pods break, the rules force none of them to move.
         let run = cluster.plan("evaluate", &[]);
         assert_eq!(run.code, Some(0), "seed {seed}: {run:?}");

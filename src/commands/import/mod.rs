@@ -10,7 +10,7 @@ mod vmware;
 
 use crate::failure::Failure;
 
-/// Fetch usage history from Prometheus, or a cluster from Proxmox VE or VMware
+/// Fetch a cluster or its usage from Proxmox VE, VMware, Kubernetes or Prometheus
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Examples:
   stochpack import prometheus https://prometheus.example.com --preset kubernetes -o usage.csv

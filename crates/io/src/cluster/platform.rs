@@ -15,8 +15,11 @@ use crate::error::{invalid, listed, quoted};
 use crate::import;
 
 /// Every platform. A new one is a module in `import`, a line here, and a subcommand.
-pub static PLATFORMS: &[&dyn Platform] =
-    &[&import::proxmox::ProxmoxPlatform, &import::vmware::VmwarePlatform, &import::kubernetes::KubernetesPlatform];
+pub static PLATFORMS: &[&dyn Platform] = &[
+    &import::proxmox::ProxmoxPlatform,
+    &import::vmware::VmwarePlatform,
+    &import::kubernetes::KubernetesPlatform,
+];
 
 /// The half of a platform that works on a saved cluster. Its other half makes the
 /// [`super::Snapshot`]. By default a question goes to the core as it is.

@@ -45,9 +45,11 @@ impl Translation<'_> {
         match template.owner_kind() {
             "" => self.hold(pod, Finding::Unowned, "no controller owns it"),
             kind if CONTROLLERS.contains(&kind) => {}
-            kind => {
-                self.hold(pod, Finding::Unowned, &format!("its owner is a {kind}, an unknown kind"))
-            }
+            kind => self.hold(
+                pod,
+                Finding::Unowned,
+                &format!("its owner is of the unknown kind {kind}"),
+            ),
         }
         if template.has_resource_claims {
             self.hold(pod, Finding::NotModelled, "it has resource claims");
