@@ -30,7 +30,7 @@ fn consolidating_names_the_nodes_that_can_go_and_what_holds_the_others() {
     dump.change("a2", json!({"metadata": {"annotations": {"cluster-autoscaler.kubernetes.io/scale-down-disabled": "true"}}}));
     dump.pods("cache", &["a3"], json!({"spec": {"volumes": [{"name": "v", "emptyDir": {}}]}}));
     dump.sized("web", &["a2", "a4", "a5"], "1");
-    dump.pods("agent", &["a1", "a4", "a6"], owned_by("DaemonSet", "agent"));
+    dump.pods("agent", &["a4", "a6"], owned_by("DaemonSet", "agent"));
     let answer = dump.import(&[]).plan("rebalance", &CONSOLIDATE).json();
     assert_eq!(answer["emptied"], json!(["a6", "a4", "a5"]));
     for (node, reason) in
@@ -125,7 +125,7 @@ fn each_new_node_pays_for_the_daemon_sets_that_match_it() {
 /// A stand-in that logs what it is asked. `$pending` is what the pods' list shows after a drain.
 const KUBECTL: &str = r#"sleep() { :; }
 kubectl() {
-    echo "$*" >>log
+    printf '%s\n' "$*" >>log
     case "$*" in
     'get node a9 '*) echo true ;;
     'get pods '*) echo ns/always-waiting; if grep -q '^drain' log; then echo "$pending"; fi ;;

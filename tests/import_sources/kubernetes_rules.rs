@@ -318,7 +318,8 @@ fn soft_constraints_become_preferences() {
     );
     assert!(cluster.share("prefer_together", "fond/0", "picky/0"));
     cluster.run.assert_says(&["only partly kept; rules.csv names each: 'ns/wide/0', 'ns/wide/1'"]);
-    cluster.plan("evaluate", &[]).succeeded().assert_says(&["prefer", "ns/picky/0"]);
+    let verdict = cluster.plan("evaluate", &[]).succeeded().out;
+    assert!(verdict.contains("Broken preference  'ns/picky/0'"), "{verdict}");
 }
 
 #[test]

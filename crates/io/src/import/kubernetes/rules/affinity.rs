@@ -143,7 +143,7 @@ impl<'a> Translation<'a> {
         }
         let has_zone_each = topology.is_complete() && owners.len() <= topology.domains.len();
         if key == ZONE && owners == shunned && has_zone_each {
-            self.group(&owners, |rule| &mut rule.spread, reason);
+            self.spread_over_zones(&owners, reason);
             self.group(&owners, |rule| &mut rule.apart, reason);
         } else if key != HOSTNAME || !self.pair_up(&owners, &shunned, reason) {
             self.divide(&topology, &owners, &shunned, reason);

@@ -70,6 +70,8 @@ pub(super) struct Translation<'a> {
     topologies: HashMap<String, Rc<Topology>>,
     findings: BTreeMap<Finding, BTreeSet<usize>>,
     group_count: usize,
+    /// The members of each `spread` group.
+    spreads: Vec<Vec<usize>>,
 }
 
 impl<'a> Translation<'a> {
@@ -83,8 +85,16 @@ impl<'a> Translation<'a> {
         let pods = members.iter().map(|member| member.pod);
         let index = Index::new(pods.map(|pod| (&*pod.template.namespace, &*pod.labels)));
         let (sets, (topologies, findings)) = (Sets::new(&inventory.nodes), Default::default());
-        let mut all =
-            Self { inventory, members, sets, index, topologies, findings, group_count: 0 };
+        let mut all = Self {
+            inventory,
+            members,
+            sets,
+            index,
+            topologies,
+            findings,
+            group_count: 0,
+            spreads: Vec::new(),
+        };
         all.follow_node_constraints();
         all.follow_host_ports();
         all.follow_anti_affinity();
@@ -92,6 +102,7 @@ impl<'a> Translation<'a> {
         all.follow_spread();
         all.follow_pod_preferences();
         all.follow_eviction_limits(evicts_local_data);
+        all.secure_spreads();
         for (finding, pods) in &all.findings {
             mention(
                 events,

@@ -125,7 +125,7 @@ impl Translation<'_> {
             && zones >= *tally.constraint.min_domains;
         let has_room = tally.owners.len() <= tally.max_skew().saturating_mul(tally.domain_count);
         if is_closed && has_every_zone && tally.most() - tally.least() <= 1 {
-            self.group(tally.owners, |rule| &mut rule.spread, REASON);
+            self.spread_over_zones(tally.owners, REASON);
             if tally.max_skew() > 1 {
                 let reason = "topology spread is held to a skew of 1";
                 tally.owners.iter().for_each(|&pod| self.note(pod, Finding::Tightened, reason));
@@ -134,6 +134,56 @@ impl Translation<'_> {
             self.layer(&tally);
         } else {
             self.hold_counts(tally);
+        }
+    }
+
+    pub(super) fn spread_over_zones(&mut self, pods: &[usize], reason: &str) {
+        self.group(pods, |rule| &mut rule.spread, reason);
+        self.spreads.push(pods.to_vec());
+    }
+
+    /// `spread` leaves out a zone that no member may enter, but the scheduler counts it. Where that
+    /// matters, the pods keep their zones. Call it once all other rules are known.
+    pub(super) fn secure_spreads(&mut self) {
+        let (zones, reason) =
+            (self.topology(ZONE), "a zone that it cannot enter still counts for its spread");
+        for pods in std::mem::take(&mut self.spreads) {
+            let is_open = |nodes: &&Vec<usize>| {
+                pods.iter().any(|&pod| nodes.iter().any(|&node| self.may_use(pod, node)))
+            };
+            let open = zones.domains.iter().filter(is_open).count();
+            if open == zones.domains.len() || pods.len() <= open {
+                continue;
+            }
+            let mut counts = vec![0; zones.domains.len()];
+            pods.iter()
+                .filter_map(|&pod| self.domain(pod, &zones))
+                .for_each(|zone| counts[zone] += 1);
+            for pod in pods {
+                let zone = self.domain(pod, &zones).or_else(|| {
+                    let least = *counts.iter().min()?;
+                    let takes = |zone: usize| {
+                        zones.domains[zone].iter().any(|&node| self.may_use(pod, node))
+                    };
+                    let zone =
+                        (0..counts.len()).find(|&zone| counts[zone] == least && takes(zone))?;
+                    counts[zone] += 1;
+                    Some(zone)
+                });
+                let nodes = self.in_domains(&zones, zone);
+                self.tighten(pod, nodes, reason);
+            }
+        }
+    }
+
+    /// Whether a plan could put the pod on the node afresh.
+    fn may_use(&self, pod: usize, node: usize) -> bool {
+        let member = &self.members[pod];
+        match member.service.rule.pin {
+            Some(_) => member.home == Some(node),
+            None => {
+                self.sets.contains(member.allowed, node) && !self.inventory.nodes[node].is_cordoned
+            }
         }
     }
 
