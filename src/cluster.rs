@@ -88,7 +88,6 @@ impl Session<'_> {
     }
 
     /// The types of `--types`, as the cluster's platform understands them. Call it before `rules`.
-    #[allow(dead_code)]
     pub fn types(&mut self, argument: &str, demand: &Demand) -> Result<Vec<BinType>> {
         let platform = self.reader.cluster.as_ref().map(|folder| folder.platform);
         let columns = platform.map_or(TypeColumns::of(demand), |one| one.type_columns(demand));
@@ -181,7 +180,6 @@ impl Session<'_> {
     }
 
     /// The problem for replaying `--every`: what would stay put is pinned.
-    #[allow(dead_code)]
     pub fn recurring(&mut self, problem: Problem, current: &[Option<usize>]) -> Result<Problem> {
         let run = Run {
             is_recurring: true,
