@@ -27,30 +27,45 @@ def write_weeks(services: int, files: list[Path]) -> float:
     for file in files:
         bursts = 1 + 1.5 * (draw.random((WEEK // 12, 40)) < 0.03).repeat(12, axis=0)
         week = size * rhythm * bursts[:, group] * draw.lognormal(0, 0.2, (WEEK, services))
-        pd.DataFrame(week.round(2)).add_prefix("vm").to_csv(file, index_label="slot")
+        times = pd.date_range("2024-01-01", periods=WEEK, freq="5min", tz="UTC")
+        pd.DataFrame(week.round(2), times).add_prefix("vm").to_csv(file, index_label="time")
         totals.append(float(np.quantile(week.sum(axis=1), 0.95)))
     return totals[0]
 
 
+def time_commands(binary: Path, services: int, count: int, folder: Path) -> None:
+    seen, unseen, plan, start = (folder / f"{n}.csv" for n in ["seen", "next", "plan", "start"])
+    capacity = f"{1.05 * write_weeks(services, [seen, unseen]) / count:.1f}"
+    bins = f"--bins={count}x{capacity}"
+    measured(binary, "place", seen, bins, "--method=mean-sd", "--output", start)
+    commands: dict[str, list[object]] = {
+        "place": ["place", seen, bins],
+        "rebalance": ["rebalance", seen, bins, "--current", start],
+        "rebalance --every 1h": ["rebalance", seen, bins, "--current", start, "--every=1h"],
+        "size --risk 1%": ["size", seen, "--capacity", capacity, "--risk=1%"],
+    }
+    for name, words in commands.items():
+        run, pandas = beside_pandas(seen, binary, *words, "--output", plan, runs=2)
+        times = f"{run.seconds:.2f} s", f"{run.seconds / pandas:.1f}"
+        row(f"`{name}`", f"{services:,} on {count:,}", *times, f"{run.megabytes:.0f} MB")
+
+    def next_week(method: str) -> float:
+        measured(binary, "place", seen, bins, "--method", method, "--output", plan)
+        replay = measured(binary, "evaluate", unseen, bins, "--plan", plan, "--format=json")
+        return float(replay.json()["cost"])
+
+    ratio = next_week("auto") / min(map(next_week, BASELINES))
+    row("next week's overflow against the best baseline", "", f"{ratio:.2f}", "", "")
+
+
 def main() -> None:
-    binary = parser(__doc__).parse_args().binary
-    columns = ["time", "pandas", "ratio", "peak memory"]
-    heading("services × bins", *columns, "overflow against the best baseline, seen", "next week")
+    arguments = parser(__doc__)
+    arguments.add_argument("--services", type=int, nargs="+", default=[500, 10_000])
+    chosen = arguments.parse_args()
+    heading("command", "services on bins", "time", "× pandas", "peak memory")
     with tempfile.TemporaryDirectory() as folder:
-        seen, unseen, plan = (Path(folder, name) for name in ["seen.csv", "next.csv", "plan.csv"])
-        for services, count in [(1000, 30), (10_000, 300)]:
-            bins = f"--bins={count}x{1.05 * write_weeks(services, [seen, unseen]) / count:.1f}"
-            place = [binary, "place", seen, bins, "--output", plan]
-            run, pandas = beside_pandas(seen, *place)
-            costs = []
-            for method in ["auto", *BASELINES]:
-                measured(*place, "--method", method)
-                flags = [bins, "--plan", plan, "--format=json"]
-                weeks = (measured(binary, "evaluate", week, *flags) for week in [seen, unseen])
-                costs.append([week.json()["cost"] for week in weeks])
-            ratios = (f"{ratio:.2f}" for ratio in costs[0] / np.min(costs[1:], axis=0))
-            times = f"{run.seconds:.2f} s", f"{pandas:.2f} s", f"{run.seconds / pandas:.1f}"
-            row(f"{services:,} × {count}", *times, f"{run.megabytes:.0f} MB", *ratios)
+        for services in chosen.services:
+            time_commands(chosen.binary, services, max(2, services * 3 // 100), Path(folder))
 
 
 if __name__ == "__main__":

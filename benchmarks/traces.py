@@ -6,41 +6,20 @@ python benchmarks/traces.py target/release/stochpack DATA
 import io
 import sys
 import tempfile
-from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from cases import NEGLIGIBLE, avoidable, capacities, cases, trace
 from harness import Run, heading, measured, parser, row
 
 BASELINES = ["balanced-mean", "largest-first", "p95", "mean-sd"]
 WEEK = 2016
 
 
-@cache
-def trace(data: Path, name: str) -> pd.DataFrame:
-    return pd.read_csv(data / f"{name}.csv.gz", index_col=0)
-
-
 def plan_of(run: Run) -> pd.Series:
     return pd.read_csv(io.StringIO(run.output), index_col=0, dtype=str)["bin"]
-
-
-def capacities(seen: pd.DataFrame, bins: int, headroom: float, shape: str = "equal") -> pd.Series:
-    """Together, `headroom` times the 95th percentile of total demand."""
-    sizes = np.resize([1.0, 2.0, 3.0] if shape == "mixed" else [1.0], bins)
-    total = headroom * seen.sum(axis=1).quantile(0.95)
-    return pd.Series(sizes * total / sizes.sum()).rename(index="bin{}".format).rename_axis("bin")
-
-
-def avoidable(plan: pd.Series, demand: pd.DataFrame, capacity: pd.Series) -> float:
-    """Overflow above that of one pooled bin, in percent of mean demand. A gap is no demand."""
-    loads = demand[plan.index].T.groupby(plan).sum().T
-    spread = (loads - capacity[loads.columns]).clip(lower=0).sum(axis=1)
-    total = loads.sum(axis=1)
-    return float(100 * (spread - (total - capacity.sum()).clip(lower=0)).mean() / total.mean())
 
 
 @dataclass
@@ -56,17 +35,10 @@ class Bench:
     def run(self, *words: object) -> Run:
         return measured(self.binary, *words, "--format=csv")
 
-    def cases(self) -> Iterator[tuple[str, Path, Path, pd.DataFrame, pd.Series]]:
-        for case in pd.read_csv(self.data / "cases.csv").to_dict("records"):
-            table = trace(self.data, case["trace"])
-            seen = table.iloc[case["start"] : case["split"]].dropna(axis=1, thresh=2)
-            capacity = capacities(seen, case["bins"], case["headroom"], case["shape"])
-            files = self.save("seen", seen), self.save("bins", capacity.rename("capacity"))
-            yield case["trace"], *files, table.iloc[case["split"] : case["end"]], capacity
-
     def unseen(self, with_peer: bool = False) -> None:
         records: list[tuple[str, str, str, float, float]] = []
-        for name, seen, bins, later, capacity in self.cases():
+        for number, case in enumerate(cases(self.data)):
+            seen, bins = self.save("seen", case.seen), self.save("bins", case.capacity)
             place = ["place", seen, "--bins", bins]
             runs = [(m, self.run(*place, "--method", m)) for m in [*BASELINES, "sorted"]]
             runs += [("auto", self.run(*place, "--seed", seed)) for seed in [1, 2, 3]]
@@ -75,12 +47,11 @@ class Bench:
                 peer = Path(__file__).with_name("peer.py")
                 runs.append(("Rebalancer", measured(sys.executable, peer, seen, bins, start)))
             for method, run in runs:
-                cost = avoidable(plan_of(run), later, capacity)
-                records.append((name, f"{len(records) // len(runs)}", method, cost, run.seconds))
+                cost = avoidable(plan_of(run), case.later, case.capacity)
+                records.append((case.trace, str(number), method, cost, run.seconds))
         table = pd.DataFrame(records, columns=["trace", "case", "method", "cost", "seconds"])
         means = table.pivot_table("cost", "trace", "method", sort=False)
-        # The 0.01 makes two costs near zero count as a tie.
-        ratios = (means + 0.01).div(means[BASELINES].min(axis=1) + 0.01, axis=0)
+        ratios = (means + NEGLIGIBLE).div(means[BASELINES].min(axis=1) + NEGLIGIBLE, axis=0)
         heading("trace", "best baseline's avoidable overflow", *ratios.columns)
         for name, best in zip(ratios.index, means[BASELINES].min(axis=1), strict=True):
             row(name, f"{best:.3f}%", *(f"{ratio:.2f}" for ratio in ratios.loc[name].to_numpy()))
@@ -88,7 +59,7 @@ class Bench:
         seconds = table.groupby("method", sort=False)["seconds"].mean()
         row("mean time", "", *(f"{seconds[method]:.2f} s" for method in ratios.columns))
         each = table.pivot_table("cost", "case", "method")
-        lost = (each["auto"] > each[BASELINES].min(axis=1) + 0.01).sum()
+        lost = (each["auto"] > each[BASELINES].min(axis=1) + NEGLIGIBLE).sum()
         print(f"\nIn {lost} of {len(each)} cases some baseline beat auto by over 0.01 points.")
 
     def peer(self) -> None:
@@ -108,15 +79,17 @@ class Bench:
                 demand = [f"{r}={self.save(r, seen[r])}" for r in resources]
                 flags = ["--bins", self.save("bins", supply[resources])]
                 plan = plan_of(self.run("place", *demand, *flags))
-                costs.append(sum(avoidable(plan, tables[r][split:end], supply[r]) for r in seen))
+                costs.append(
+                    sum(avoidable(plan, tables[r].iloc[split:end], supply[r]) for r in seen)
+                )
             row(name, *(f"{cost:.2f}%" for cost in costs))
 
     def rebalance(self) -> None:
         table = trace(self.data, "bitbrains-cpu")
-        table = table[table[:WEEK].dropna(axis=1, thresh=2).columns]
-        weeks = [table[at * WEEK : (at + 1) * WEEK] for at in range(4)]
+        table = table[table.iloc[:WEEK].dropna(axis=1, thresh=2).columns]
+        weeks = [table.iloc[at * WEEK : (at + 1) * WEEK] for at in range(4)]
         capacity = capacities(weeks[0], 24, 1.3)
-        bins = ["--bins", self.save("bins", capacity.rename("capacity"))]
+        bins = ["--bins", self.save("bins", capacity)]
         first = self.save("week", weeks[0])
         never = plan_of(self.run("place", first, *bins, "--method=balanced-mean"))
         moved = fresh = never
