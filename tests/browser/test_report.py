@@ -30,6 +30,8 @@ def browser():
         "evaluate --plan current.csv --model normal",
         "backtest",
         "rebalance --current current.csv --drain host6",
+        "rebalance --current current.csv --every 1h",
+        "backtest --current current.csv --every 4h --train 13d",
         "size --risk 1%",
     ],
 )

@@ -49,7 +49,8 @@ fn a_plan_saved_as_csv_or_json_evaluates_to_its_own_cost() {
 fn sized_bins_and_moves_are_saved_in_forms_that_read_back() {
     let scratch = Scratch::new();
     let hosts = format!("{USAGE} --bins examples/hosts.csv");
-    scratch.ok(&format!("size {hosts} --risk 2% --bins-output sized.csv --output plan.csv"));
+    scratch
+        .ok(&format!("size {hosts} --risk 2% --as-seen --bins-output sized.csv --output plan.csv"));
     let risk =
         scratch
             .json(&format!("evaluate {USAGE} --bins sized.csv --plan plan.csv --objective worst"))

@@ -1,5 +1,6 @@
 //! The planning commands, run as a user runs them.
 
+mod ahead;
 mod contract;
 mod manual;
 mod report;

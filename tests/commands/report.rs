@@ -7,7 +7,7 @@ fn every_command_writes_a_report_with_its_own_parts() {
     let scratch = Scratch::new();
     let hosts = format!("{USAGE} --bins examples/hosts.csv");
     for (words, part) in [
-        (format!("place {hosts}"), "Held-back estimate"),
+        (format!("place {hosts}"), "Replay of the history"),
         (format!("evaluate {hosts} --plan examples/current.csv"), "Evaluation"),
         (format!("backtest {hosts}"), "Cost on unseen history"),
         (

@@ -10,8 +10,6 @@
 // Each group of modules imports only from the groups above it, and from earlier ones in its own.
 // A test holds them to that.
 
-#[doc(hidden)]
-mod change;
 mod cost;
 mod error;
 mod gauss;
@@ -20,6 +18,9 @@ mod named;
 mod pace;
 mod rounding;
 mod statistics;
+
+mod change;
+#[doc(hidden)]
 pub mod words;
 
 mod objective;

@@ -50,7 +50,12 @@ def place(
 
 
 def evaluate(
-    demand: Any = None, bins: Any = None, plan: Any = None, *, objective: str | None = None, **options: Unpack[Options]
+    demand: Any = None,
+    bins: Any = None,
+    plan: Any = None,
+    *,
+    objective: str | None = None,
+    **options: Unpack[Options],
 ) -> Plan:
     """Measure a plan of your own. The rules that it breaks are in `broken_rules`."""
     return run(Plan, "evaluate", demand, options, bins=bins, plan=plan, objective=objective)

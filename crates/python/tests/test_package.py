@@ -125,3 +125,18 @@ def test_the_examples_in_the_docs_run():
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.DOTALL)
     assert blocks
     exec("\n".join(blocks), {})  # noqa: S102
+
+
+@pytest.mark.parametrize("off", [False, 0, np.False_])
+def test_a_switch_that_is_off_is_not_passed(off):
+    ask = {"capacity": 30, "risk": 0.01, "effort": 0.05}
+    assert stochpack.size(FILES["cpu"], as_seen=off, **ask).margin
+    assert not stochpack.size(FILES["cpu"], as_seen=np.True_, **ask).margin
+
+
+def test_an_hourly_run_and_its_replay():
+    result = stochpack.rebalance(FILES, HOSTS, CURRENT, every=timedelta(hours=1))
+    assert result.forecast["horizon"] == 3600 and len(result.moves_frame()) > 0
+    assert stochpack.rebalance(FILES, HOSTS, result, every="1h").moves == []
+    replay = stochpack.backtest(FILES, HOSTS, every="4h", train="13d", current=CURRENT)
+    assert list(replay.to_frame()["operator"]) == ["never", "reactive", "low", "normal", "high"]

@@ -5,7 +5,7 @@
 
 use rayon::prelude::*;
 
-use super::{Futures, Horizon};
+use super::{Futures, Horizon, Trend};
 use crate::error::Error;
 use crate::gauge::exceeded_by;
 use crate::index::{BinId, Each, Service};
@@ -15,6 +15,10 @@ use crate::words::percent;
 
 /// The share of the futures in which the risk must hold. On real traces it holds about as often.
 const CONFIDENCE: f64 = 0.85;
+/// Of a margin above the first figure, only the second's share counts. A large one comes from a few
+/// services that jumped, and on real traces it overstates what the following days needed.
+const KNEE: f64 = 0.18;
+const BEYOND_KNEE: f64 = 0.2;
 /// A bin is taken to be at least this full, against the fullest, since it would be given more.
 const LEAST_FULL: f64 = 0.7;
 /// The margin is measured on at most this many bins.
@@ -57,7 +61,11 @@ impl Margin {
                 exceeded_by(&mut steps.copied().collect::<Vec<_>>(), risk)
             };
             let mut factors: Vec<_> = (0..Futures::COUNT).into_par_iter().map(factor).collect();
-            shares[r] = (quantile(&mut factors, CONFIDENCE) - 1.0).max(0.0);
+            // A trend is no surprise, and counts in full.
+            let growth = Trend::of(&problem.demand, r).level(horizon.slots as f64).max(1.0);
+            let share = quantile(&mut factors, CONFIDENCE) / growth - 1.0;
+            shares[r] =
+                (growth * (1.0 + share.min(KNEE + BEYOND_KNEE * (share - KNEE))) - 1.0).max(0.0);
         }
         Self(shares)
     }

@@ -237,7 +237,7 @@ pub(super) fn strain(before: &[BinRisk], after: &[BinRisk]) -> Option<String> {
     let worst = after.iter().max_by(|a, b| a.probability.total_cmp(&b.probability))?;
     (worst.probability > (2.0 * usual).clamp(0.01, 0.5)).then(|| {
         let (name, risk) = (&worst.bin, percent(worst.probability));
-        format!("after the drain, '{name}' overflows {risk} of the time; add capacity or allow more moves")
+        format!("after the drain, '{name}' overflows {risk} of the time; add capacity, or raise any limit on moves")
     })
 }
 
@@ -255,4 +255,21 @@ pub(super) fn standstill(running: &Running) -> String {
         "a fresh plan costs much less, but each way there that was tried {}",
         causes.join(", or ")
     )
+}
+
+/// A warning if a bin is likely to overflow in the hours ahead, and yet nothing moves.
+pub(super) fn left_at_risk(running: &Running, bins: &[BinRisk]) -> Option<String> {
+    let bin = bins.iter().find(|bin| bin.forecast_probability > Some(0.5))?;
+    let causes = [
+        (running.limit != crate::migration::Spend::UNLIMITED, "is over the limit on moves"),
+        (!running.book.is_free(), "breaks a rule, a hard limit or a cordon"),
+        (true, "only passes the overflow on"),
+    ];
+    let causes: Vec<_> =
+        causes.into_iter().filter_map(|(may, cause)| may.then_some(cause)).collect();
+    Some(format!(
+        "'{}' is expected above capacity, but each move off it {}",
+        bin.bin,
+        causes.join(", or ")
+    ))
 }

@@ -41,7 +41,7 @@ const HOURS_GAIN_PER_DRIFT: f64 = 0.01;
 /// Or it must take this much off a probability.
 const HOURS_PROBABILITY_GAIN: f64 = 0.02;
 /// What the other two settings multiply a toll by.
-const LOW_EAGERNESS: f64 = 4.0;
+const LOW_EAGERNESS: f64 = 5.0;
 const HIGH_EAGERNESS: f64 = 0.4;
 
 /// A clearly safer margin is worth a move: off a bin that is this full, to one that is this much emptier.

@@ -149,6 +149,7 @@ fn decide(
             result.plan.warnings.extend(
                 timeline.and_then(|timeline| crate::assess::unsupported_risk(timeline, risk)),
             );
+            result.plan.warnings.extend(met.warning);
             Rebalance {
                 margin: met.margin.map(|margin| margin.0),
                 survival: met.survival,
@@ -171,6 +172,9 @@ fn decide(
                 && result.fresh_cost < 0.5 * result.plan.cost;
             if result.moves.is_empty() && every.is_none() && has_gain_left {
                 result.plan.warnings.push(explain::standstill(&running));
+            }
+            if result.moves.is_empty() && every.is_some() {
+                result.plan.warnings.extend(explain::left_at_risk(&running, &result.plan.bins));
             }
             Rebalance { least_gain: Some(improver.least_gain), ..result }
         }

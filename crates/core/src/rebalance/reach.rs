@@ -37,6 +37,7 @@ pub(super) struct Met<'a> {
     pub margin: Option<Margin>,
     pub survival: Option<Survival>,
     pub held: Vec<Held>,
+    pub warning: Option<String>,
 }
 
 impl<'a> Reacher<'a> {
@@ -101,8 +102,13 @@ impl<'a> Reacher<'a> {
             ),
         };
         // A cluster that cannot survive as it is has no bin to spare, which is an answer too.
-        let survival = survival(&found)
-            .or_else(|error| if self.options.consolidate { Ok(None) } else { Err(error) })?;
+        let (survival, warning) = match survival(&found) {
+            Err(error) if self.options.consolidate => (
+                None,
+                Some(format!("even with every bin, the cluster does not survive a loss: {error}")),
+            ),
+            survival => (survival?, None),
+        };
         let running =
             self.running.with(Situation { emptied: found.emptied.clone(), ..situation })?;
         let held = if self.options.consolidate {
@@ -111,7 +117,7 @@ impl<'a> Reacher<'a> {
             Vec::new()
         };
         pace.finish();
-        Ok(Met { running, found, margin: None, survival, held })
+        Ok(Met { running, found, margin: None, survival, held, warning })
     }
 
     /// `found`, or if that cannot survive its losses, a placement with wider margins that can.

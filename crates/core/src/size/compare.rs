@@ -69,7 +69,7 @@ impl Comparison<'_> {
         let at = |share: &dyn Fn(usize) -> f64| {
             // A limit is no matter of chance.
             let of = |r| {
-                if demand.is_steady(r) {
+                if sized.hard[r] && demand.is_steady(r) {
                     demand.mean(r).to_vec()
                 } else {
                     demand.quantiles(r, share(r))

@@ -235,6 +235,7 @@ impl Asker<'_> {
         );
         self.amend_warnings(problem, &mut plan, &total_capacity);
         let ahead = forecaster.map(|forecaster| forecast_risk(forecaster, sized, bin_of, risk));
+        plan.warnings.extend(ahead.and_then(|ahead| self.doubt(ahead)));
         let gauge = Gauge::new(sized, self.planner.model, bin_of);
         let point = |scale: f64| RiskPoint { scale, risk: scale::risk_at(sized, &gauge, scale) };
         let as_seen = |seen: &Answer| AsSeen {
@@ -288,5 +289,15 @@ impl Asker<'_> {
         {
             plan.warnings.push("part of the budget is unused, since every bin is at its limit; raise their capacities to use it".into());
         }
+    }
+
+    /// A warning if, margin and all, the risk is likelier missed than met.
+    fn doubt(&self, (expected, confidence): (f64, Option<f64>)) -> Option<String> {
+        confidence.filter(|&chance| chance < 0.5 && !self.settings.as_seen).map(|_| {
+            format!(
+                "the risk is unlikely to hold: a bin is expected to overflow {} of the time ahead, since some services may jump, or outgrow a bin. Choose larger bins or a shorter --horizon",
+                percent(expected)
+            )
+        })
     }
 }

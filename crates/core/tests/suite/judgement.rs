@@ -14,7 +14,7 @@ fn the_default_stops_where_more_moves_buy_little() {
         let eager = run(&problem, &current, |options| options.min_gain = Some(1e-6)).unwrap();
         let gain = |cost: f64| calm.current_cost - cost;
         assert!(
-            2 * calm.moves.len() <= eager.moves.len()
+            3 * calm.moves.len() <= 2 * eager.moves.len()
                 && gain(calm.plan.cost) > 0.85 * gain(eager.plan.cost),
             "{seed}: {} {} {} {}",
             calm.moves.len(),

@@ -89,6 +89,7 @@ fn unequal_capacities_beat_equal_ones() {
 /// all the services does better, and the sorted split of ever finer pieces approaches it.
 #[test]
 fn dividing_more_services_than_the_cuts_gains_nothing() {
+    let mut checked = 0;
     for seed in 0..12 {
         let whole = Normal::random(&mut random(seed), 4, 3, 1.4);
         let objective = Objective::ALL[seed as usize % 3];
@@ -96,8 +97,10 @@ fn dividing_more_services_than_the_cuts_gains_nothing() {
             .unwrap()
             .fractional_optimum
         else {
+            assert_eq!(objective, Objective::Any, "only its theorem has a condition");
             continue;
         };
+        checked += 1;
         let solve = |pieces: usize, method: Method| {
             let cut = |amounts: &[f64]| {
                 amounts.iter().flat_map(|amount| vec![amount / pieces as f64; pieces]).collect()
@@ -119,6 +122,7 @@ fn dividing_more_services_than_the_cuts_gains_nothing() {
                 <= 2
         );
     }
+    assert!(checked > 8, "{checked}");
 }
 
 #[test]

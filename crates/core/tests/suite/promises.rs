@@ -208,3 +208,23 @@ fn a_risk_that_the_history_cannot_support_is_named() {
         size(&part(&daily(1, 8, 50), 0..50, &[90.0]), &question, &quick(Objective::Worst)).unwrap();
     assert!(sizing.plan.warnings.join("").contains("the smallest that it can is 2%"));
 }
+
+#[test]
+fn a_level_that_has_stepped_is_expected_to_stay() {
+    let expected = |before: f64, after: f64, days: usize| {
+        let demand =
+            history(
+                "cpu",
+                3,
+                2 * WEEK,
+                |_, t| if t < 2 * WEEK - 24 * days { before } else { after },
+            );
+        evaluate(&on(demand, &[100.0]), &[Some(0); 3], &settings(Objective::Overflow))
+            .unwrap()
+            .forecast
+            .unwrap()
+            .cost
+    };
+    let (risen, fallen) = (expected(20.0, 36.0, 2), expected(40.0, 15.0, 7));
+    assert!((4.0..24.0).contains(&risen) && fallen == 0.0, "{risen} {fallen}");
+}

@@ -68,7 +68,10 @@ fn repairs_take_the_fewest_moves_that_any_order_could() {
         assert_eq!(
             found,
             fewest_by_search(&case, &current, drained),
-            "{seed}: {:?}",
+            "{seed}: {current:?} {:?} {:?} {:?} {:?}",
+            case.rules,
+            case.bins,
+            case.memory,
             outcome.map(|result| steps(&result))
         );
         (repaired, total) = (repaired + usize::from(found > Some(0)), total + found.unwrap_or(0));

@@ -75,12 +75,7 @@ fn the_count_never_exceeds_the_classic_packings() {
                 && sizing.bin_count <= classic,
             "{seed}"
         );
-        assert!(
-            sizing.plan.cost <= 0.01 && sizing.alternatives[0].saving >= 0.0,
-            "{seed} {} {:?}",
-            sizing.plan.cost,
-            sizing.alternatives
-        );
+        assert!(sizing.plan.cost <= 0.01 && sizing.alternatives[0].saving > 0.0, "{seed}");
     }
 }
 

@@ -70,6 +70,10 @@ pub(super) fn expectation(plan: &Plan, forecast: &RiskForecast) -> String {
     };
     match forecast.high {
         0.0 => "expect no overflow; 9 times in 10 there is none".into(),
+        _ if forecast.cost == 0.0 => {
+            format!("expect little or no overflow; 9 times in 10 it is at most {high}")
+        }
+        _ if low == high => format!("expect {expected}, 8 times in 10"),
         _ => format!("expect {expected}; 8 times in 10 it is between {low} and {high}"),
     }
 }

@@ -30,10 +30,15 @@ pub(super) fn verdict(rebalance: &Rebalance) -> Verdict {
             let unmoved = unmoved
                 .map(|before| [before.cost, before.low, before.high].map(|cost| rough(plan, cost)));
             let unmoved = unmoved.map(|[cost, low, high]| {
-                (
-                    "Without the moves",
-                    format!("about {cost}; 8 times in 10 between {low} and {high}"),
-                )
+                let text = match &rebalance.current_forecast {
+                    Some(before) if before.high == 0.0 && rebalance.every.is_some() => {
+                        "no overflow in that time; the reasons below say what the moves are for"
+                            .into()
+                    }
+                    _ if low == high => format!("about {cost}"),
+                    _ => format!("about {cost}; 8 times in 10 between {low} and {high}"),
+                };
+                ("Without the moves", text)
             });
             let facts =
                 unmoved.into_iter().chain([(replay_label(plan), change)]).chain(sources(forecast));
@@ -116,7 +121,7 @@ fn worth(rebalance: &Rebalance) -> Vec<Fact> {
         return vec![(
             "More moves",
             format!(
-                "none that is allowed gains {least} in the hours ahead; --eagerness high asks for less"
+                "none that is allowed gains {least} in the hours ahead; --eagerness or --min-gain changes that bar"
             ),
         )];
     }

@@ -5,8 +5,9 @@
 //!    the errors of one such block, at a random scale.
 //! 2. *Services surprise together.* The part of the errors that all services share keeps one sign.
 //! 3. *A search flatters its plan*, by using coincidences that will not recur. So most futures shift
-//!    sets of services against each other by whole days, and then give the total its real course
-//!    back. Nothing here knows who made a plan, so all plans are treated alike.
+//!    sets of services against each other by whole days. The rest keep the real joint bursts.
+//!    Nothing here knows who made a plan, so all plans are treated alike.
+//! 4. *Swings change in size*, as far as they have from block to block.
 //!
 //! The numbers here were chosen on the traces of `docs/benchmarks.md`, by how well the stated ranges
 //! held on the days that followed.
@@ -19,35 +20,35 @@ use crate::Random;
 use crate::forecast::{Horizon, Trend};
 use crate::gauss;
 use crate::index::Service;
-use crate::problem::{DAY, Demand, HOUR, Problem, Timeline};
-use crate::statistics::{mean, mean_and_variance, scattered, sum_of};
+use crate::problem::{DAY, Demand, HOUR, Problem, SHORT_HISTORY, Timeline};
+use crate::statistics::{mean, mean_and_variance, scattered};
 
 /// The most slots of the horizon that a future holds; a longer one is sampled.
 const MOST_STEPS: usize = 512;
 /// How many sets the services are dealt into, and the share of futures that shift them.
 const SETS: usize = 4;
-const SHIFTED: f64 = 0.4;
+const SHIFTED: f64 = 0.6;
 /// Sets are also shifted by up to this many hours, which is all that one day of history allows.
 const JITTER_HOURS: f64 = 0.25;
-/// How much of the total's real course is given back after a shift.
-const RESTORED: f64 = 1.0;
 /// A history of fewer days than this is cut into this many blocks; any other into days, up to the most.
 const FEWEST_BLOCKS: usize = 4;
 const MOST_BLOCKS: usize = 28;
-/// How far a level is forecast to move from its mean towards the last block's.
-const LEVEL: f64 = 0.1;
+/// The chance, before the history is seen, that a level stays where the last block left it. The rest
+/// is the chance that it returns to its mean.
+const LEVEL_STAYS: f64 = 0.08;
 /// The usual scale of the shared and of the services' own errors, as multiples of those measured.
 const SHARED_ERROR: f64 = 0.5;
-const OWN_ERROR: f64 = 1.0;
+const OWN_ERROR: f64 = 0.6;
 /// The deviation of the logarithm of that scale: the next error may be unlike any so far.
 const ERROR_SPREAD: f64 = 0.5;
 /// Errors grow with this power of the horizon, beyond the time that they were measured over.
 const ERROR_GROWTH: f64 = 0.3;
 /// The share of a change in level that scales a load, swings included; the rest is added to it.
 const SCALING: f64 = 0.5;
-/// The deviation of the logarithm of a future's swings, and their usual size against the history's.
-const SWING_SPREAD: f64 = 0.25;
-const SWING: f64 = 1.0;
+/// The most deviation in the logarithm of a future's swings, and how many deviations its middle is
+/// above the history's: swings grow more often than they shrink.
+const MOST_SWING_SPREAD: f64 = 0.23;
+const SWING_LEAN: f64 = 0.4;
 /// What the history cannot show: a shared error of this share of every level when there is a day
 /// of it. The share falls as the history grows, and is at most the second figure.
 const UNSEEN_ERROR: f64 = 0.02;
@@ -64,14 +65,13 @@ pub(super) struct Replays<'a> {
     draws: Vec<Draw>,
     /// By service and then future, its mean level.
     levels: Vec<f32>,
-    /// The detrended total, and by future and then step what shifting took from it.
-    total: Vec<f64>,
-    lost: Vec<f64>,
+    /// The deviation of the logarithm of the swings' size.
+    swing_spread: f64,
 }
 
 /// The choices that make one future. They are the same for every resource.
 struct Draw {
-    /// The slot that each set starts from. The total follows the first.
+    /// The slot that each set starts from.
     starts: [usize; SETS],
     /// How many slots from there its level is measured over: whole days, as far as they reach.
     span: usize,
@@ -80,6 +80,7 @@ struct Draw {
     shared_scale: f64,
     own_scale: f64,
     unseen: f64,
+    /// In deviations.
     swing: f64,
 }
 
@@ -106,17 +107,14 @@ impl<'a> Replays<'a> {
             steps: (0..count).map(place).map(|slot| (slot, trend.level(slot as f64))).collect(),
             draws: draws(timeline, horizon, day, period),
             levels: Vec::new(),
-            total: Vec::new(),
-            lost: Vec::new(),
+            swing_spread: 0.0,
         };
         if problem.is_fixed(resource) {
             replays.draws.iter_mut().for_each(|draw| draw.unseen = 0.0);
         }
-        let everyone: Vec<_> = demand.each_service().collect();
-        let sets = replays.sets(&everyone);
-        replays.total = summed(&sets);
-        replays.lost = replays.draws.iter().flat_map(|draw| replays.lost_by(draw, &sets)).collect();
-        replays.levels = Blocks::new(&replays, day, horizon).levels(&replays.draws);
+        let blocks = Blocks::new(&replays, day, horizon);
+        (replays.levels, replays.swing_spread) =
+            (blocks.levels(&replays.draws), blocks.swing_spread);
         replays
     }
 
@@ -145,34 +143,10 @@ impl<'a> Replays<'a> {
     }
 
     /// Adds a series, from a start and around its end, to a future's steps.
-    fn add_from(&self, series: &[f64], start: usize, weight: f64, course: &mut [f64]) {
+    fn add_from(&self, series: &[f64], start: usize, course: &mut [f64]) {
         for (load, &(slot, _)) in course.iter_mut().zip(&self.steps) {
             let at = start + slot;
-            *load += weight * series[if at < series.len() { at } else { at % series.len() }];
-        }
-    }
-
-    fn lost_by(&self, draw: &Draw, sets: &[Vec<f64>; SETS]) -> Vec<f64> {
-        let mut lost = vec![0.0; self.steps.len()];
-        self.add_from(&self.total, draw.starts[0], 1.0, &mut lost);
-        sets.iter()
-            .zip(draw.starts)
-            .for_each(|(set, start)| self.add_from(set, start, -1.0, &mut lost));
-        let level = |series: &[f64], start| mean_from(&running_sums(series), start, draw.span);
-        let shifted: f64 = sets.iter().zip(draw.starts).map(|(set, start)| level(set, start)).sum();
-        let difference = level(&self.total, draw.starts[0]) - shifted;
-        lost.into_iter().map(|lost| lost - difference).collect()
-    }
-
-    /// The share of the total's swings that falls on a load.
-    fn share_of_total(&self, load: &[f64]) -> f64 {
-        let ((level, variance), own) = (mean_and_variance(&self.total), mean(load));
-        let covariance: f64 =
-            load.iter().zip(&self.total).map(|(x, total)| (x - own) * (total - level)).sum();
-        if variance > 0.0 {
-            (covariance / load.len() as f64 / variance).clamp(0.0, 1.0)
-        } else {
-            0.0
+            *load += series[if at < series.len() { at } else { at % series.len() }];
         }
     }
 
@@ -183,14 +157,10 @@ impl<'a> Replays<'a> {
             return loads;
         }
         let sets = self.sets(services);
-        let (sums, share) =
-            (sets.each_ref().map(|set| running_sums(set)), self.share_of_total(&summed(&sets)));
-        let courses = loads.chunks_mut(self.steps.len()).zip(self.lost.chunks(self.steps.len()));
-        for (future, (draw, (course, lost))) in self.draws.iter().zip(courses).enumerate() {
-            course.iter_mut().zip(lost).for_each(|(load, lost)| *load = RESTORED * share * lost);
-            sets.iter()
-                .zip(draw.starts)
-                .for_each(|(set, start)| self.add_from(set, start, 1.0, course));
+        let sums = sets.each_ref().map(|set| running_sums(set));
+        let courses = loads.chunks_mut(self.steps.len());
+        for (future, (draw, course)) in self.draws.iter().zip(courses).enumerate() {
+            sets.iter().zip(draw.starts).for_each(|(set, start)| self.add_from(set, start, course));
             let was: f64 = sums
                 .iter()
                 .zip(draw.starts)
@@ -200,8 +170,8 @@ impl<'a> Replays<'a> {
                 .iter()
                 .map(|i| f64::from(self.levels[i.number() * FUTURES + future]))
                 .sum();
-            let swing =
-                draw.swing * if was > 0.0 { (level / was).min(4.0).powf(SCALING) } else { 1.0 };
+            let swing = (self.swing_spread * draw.swing).exp()
+                * if was > 0.0 { (level / was).min(4.0).powf(SCALING) } else { 1.0 };
             for (load, &(_, growth)) in course.iter_mut().zip(&self.steps) {
                 *load = growth * (level + swing * (*load - was)).max(0.0);
             }
@@ -213,8 +183,7 @@ impl<'a> Replays<'a> {
 fn draws(timeline: Timeline, horizon: Horizon, day: usize, period: usize) -> Vec<Draw> {
     let mut random = Random::seed_from_u64(0);
     let jitter = (JITTER_HOURS * timeline.slots_in(HOUR) as f64) as usize % period;
-    let days_seen =
-        timeline.slots as f64 / timeline.slots_in(DAY).max(crate::problem::SHORT_HISTORY) as f64;
+    let days_seen = timeline.slots as f64 / timeline.slots_in(DAY).max(SHORT_HISTORY) as f64;
     let reach = (horizon.slots as f64 / timeline.slots as f64).max(1.0).sqrt();
     let unseen =
         (UNSEEN_ERROR * reach / days_seen.sqrt().min(days_seen.powi(2))).min(MOST_UNSEEN_ERROR);
@@ -243,7 +212,7 @@ fn draws(timeline: Timeline, horizon: Horizon, day: usize, period: usize) -> Vec
             shared_scale: SHARED_ERROR * scale * if number.is_multiple_of(2) { 1.0 } else { -1.0 },
             own_scale: OWN_ERROR * scale,
             unseen: unseen * normal(19),
-            swing: SWING * (SWING_SPREAD * normal(11)).exp(),
+            swing: SWING_LEAN + normal(11),
         }
     };
     (0..FUTURES).map(draw).collect()
@@ -252,6 +221,7 @@ fn draws(timeline: Timeline, horizon: Horizon, day: usize, period: usize) -> Vec
 /// Every service's mean in each block of the history.
 struct Blocks {
     means: Vec<Vec<f64>>,
+    swing_spread: f64,
     /// How many blocks a forecast is judged on, and how much larger errors are over the horizon.
     ahead: usize,
     growth: f64,
@@ -268,11 +238,15 @@ impl Blocks {
         };
         let of = |service: usize| {
             let series: Vec<_> = replays.detrended(service.into()).collect();
-            series.rchunks_exact(length).rev().map(mean).collect()
+            let blocks = series.rchunks_exact(length).rev().map(mean_and_variance);
+            blocks.map(|(mean, variance)| (mean, variance.sqrt())).unzip::<_, _, Vec<_>, Vec<_>>()
         };
+        let (means, swings): (_, Vec<_>) =
+            (0..replays.demand.services().len()).into_par_iter().map(of).unzip();
         let ahead = (horizon.slots / length).min(period / length / 2).max(1);
         Self {
-            means: (0..replays.demand.services().len()).into_par_iter().map(of).collect(),
+            means,
+            swing_spread: swing_spread(&swings, length),
             ahead,
             growth: (horizon.slots as f64 / (ahead * length) as f64).max(1.0).powf(ERROR_GROWTH),
         }
@@ -310,14 +284,29 @@ impl Blocks {
     }
 }
 
-/// The level that is forecast to follow these blocks.
+/// The level that is forecast to follow these blocks: between their mean and the last, by how well
+/// each of those would have foretold the blocks so far.
 fn level_after(means: &[f64]) -> f64 {
-    let overall = sum_of(means, |x| x) / means.len() as f64;
-    overall + LEVEL * (means[means.len() - 1] - overall)
+    let (mut sum, mut missed_by_mean, mut missed_by_last) = (means[0], 1e-300, 1e-300);
+    for (seen, pair) in (1..).zip(means.windows(2)) {
+        missed_by_mean += (pair[1] - sum / f64::from(seen)).powi(2);
+        missed_by_last += (pair[1] - pair[0]).powi(2);
+        sum += pair[1];
+    }
+    let evidence_to_return =
+        f64::powf(missed_by_last / missed_by_mean, 0.5 * (means.len() - 1) as f64);
+    let stays = LEVEL_STAYS / (LEVEL_STAYS + (1.0 - LEVEL_STAYS) * evidence_to_return);
+    let overall = sum / means.len() as f64;
+    overall + stays * (means[means.len() - 1] - overall)
 }
 
-fn summed(sets: &[Vec<f64>; SETS]) -> Vec<f64> {
-    (0..sets[0].len()).map(|slot| sets.iter().map(|set| set[slot]).sum()).collect()
+/// How much the services' deviations differ between blocks of `length` slots, beyond what chance gives.
+fn swing_spread(swings: &[Vec<f64>], length: usize) -> f64 {
+    let moments = swings.iter().map(|swings| mean_and_variance(swings));
+    let (usual, varying) = moments
+        .fold((0.0, 0.0), |sums, (mean, variance)| (sums.0 + mean * mean, sums.1 + variance));
+    let by_chance = 0.5 / length.max(SHORT_HISTORY) as f64;
+    (varying / f64::max(usual, 1e-300) - by_chance).max(0.0).sqrt().min(MOST_SWING_SPREAD)
 }
 
 fn running_sums(series: &[f64]) -> Vec<f64> {

@@ -152,7 +152,8 @@ impl Kind for HardLimit<'_> {
             survey.open.iter().map(|&bin| self.problem.bins[bin].usable(self.resource)).sum();
         (need > have * (1.0 + SAMPLE_ROUNDING)).then(|| {
             let (name, need, have) = (self.name(), number(need), number(have));
-            (format!("the services need {need} {name}, but the bins' hard limits add up to {have}; add capacity"), Vec::new())
+            let remedy = if self.steady.is_some() { "" } else { ", or leave an old peak out with --since" };
+            (format!("the services need {need} {name}, but the bins' hard limits add up to {have}; add capacity{remedy}"), Vec::new())
         })
     }
 
