@@ -10,6 +10,7 @@ use foldhash::{HashMap, HashSet};
 use stochpack_core::{Error, Held, Objective, Problem, Rebalance, RebalanceOptions, Result};
 
 use super::details::Details;
+use super::proposal::has_further_terms;
 use super::scheduler::{Arrival, Scheduler};
 use crate::cluster::Case;
 use crate::error::{listed, quoted};
@@ -168,11 +169,7 @@ impl<'a> Drainer<'a> {
         let (mut offered, mut others): (Vec<_>, Vec<_>) =
             candidates.iter().partition(|node| proposed.binary_search(node).is_ok());
         // The core has checked these for its own nodes only.
-        if options.survive > 0
-            || self.case.settings.survive_zones
-            || options.max_moves.is_some()
-            || options.move_budget.is_some()
-        {
+        if has_further_terms(self.case, options) {
             others.clear();
         }
         let mut refused = Failures::new();
@@ -239,6 +236,8 @@ impl<'a> Drainer<'a> {
         let (mut terms, mut ends) = (self.case.terms.clone(), node_of.iter().zip(self.current));
         terms.change(self.case.problem.demand().services().iter(), |rule, bins| {
             let Some((&Some(to), &from)) = ends.next() else { return };
+            // The replay has kept it at every step, and ordering the moves for it is slow.
+            rule.spread.clear();
             let name = bins[to].name.clone();
             (rule.pin, rule.allow) =
                 if from == Some(to) { (Some(name), Vec::new()) } else { (None, vec![name]) };

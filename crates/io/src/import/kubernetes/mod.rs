@@ -16,6 +16,7 @@ mod notes;
 mod objects;
 mod platform;
 mod pod;
+mod proposal;
 mod quantity;
 mod requests;
 mod rules;

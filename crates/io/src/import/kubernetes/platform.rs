@@ -9,6 +9,7 @@ use stochpack_core::{
 use super::consolidate::Drainer;
 use super::details::{CPU_REQUESTS, Details, MEM_REQUESTS};
 use super::notes::{self, note, text};
+use super::proposal::{is_by_totals, propose};
 use super::subset::{only_running, rebuilt};
 use super::{NAME, script, types};
 use crate::cluster::{Case, Folder, Offer, Platform, Run, Script, TypeColumns, pin_in_place};
@@ -199,23 +200,28 @@ fn consolidate(
     let problem = terms.clone().problem(case.problem.demand().clone())?;
     let case = &Case { terms: &terms, problem: &problem, ..*case };
 
-    let ideal = stochpack_core::rebalance(case.problem, current, options, case.settings)?;
     let kept: HashSet<_> =
         case.terms.bins.iter().filter(|bin| is_kept(bin)).map(|bin| &bin.name).collect();
     let left = |answer: &Rebalance| {
         let gone = answer.emptied.iter().flatten().filter(|node| !kept.contains(node));
         Cell::Number((case.terms.bins.len() - gone.count()) as f64)
     };
+    let ideal = propose(case, current, options, &kept)?;
     let packed = left(&ideal);
+    let basis = if is_by_totals(case, options) {
+        "at least, by the totals"
+    } else {
+        "if every pod could be steered"
+    };
     let mut answer = Drainer::new(case, details, current, &ideal)?.consolidate(ideal, options)?;
     let mut rows = vec![
         vec![text("today"), Cell::Number(case.terms.bins.len() as f64)],
         vec![text("as the scheduler would place the pods"), left(&answer)],
-        vec![text("if every pod could be steered"), packed],
+        vec![text(basis), packed],
     ];
     let by_usage = by_usage_alone(case)?;
     if let Some((problem, settings)) = &by_usage {
-        let other = stochpack_core::rebalance(problem, current, options, settings);
+        let other = propose(&Case { problem, settings, ..*case }, current, options, &kept);
         rows.extend(other.map(|other| vec![text("the same, by usage alone"), left(&other)]));
     }
     let explanation = if by_usage.is_some() { BY_USAGE } else { "" };
