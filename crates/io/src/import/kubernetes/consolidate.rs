@@ -273,6 +273,7 @@ impl<'a> Drainer<'a> {
         // What the core said of its own moves, and of the pins that stand in for the scheduler, is void.
         (answer.plan.lower_bound, answer.plan.gap, answer.fresh_cost) =
             (None, None, ideal.fresh_cost.min(answer.plan.cost));
+        answer.plan.stopped = None;
         answer.plan.warnings.retain(|warning| !warning.contains("which the moves repair"));
         let at_risk = answer
             .plan
