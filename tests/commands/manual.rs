@@ -72,6 +72,8 @@ fn every_help_has_an_example_and_the_planning_examples_run() {
         "import",
         "import prometheus",
         "import proxmox",
+        "import vmware",
+        "import kubernetes",
     ] {
         let help = scratch.ok(&format!("{command} --help"));
         let examples =

@@ -34,7 +34,7 @@ macro_rules! ensure {
     ($condition:expr, $($text:tt)+) => {{
         let holds: bool = $condition;
         if !holds {
-            return Err($crate::Error::Invalid(format!($($text)+)));
+            return Err($crate::error::Error::Invalid(format!($($text)+)));
         }
     }};
 }

@@ -80,8 +80,11 @@ fn daily_change(totals: &[f64]) -> Option<f64> {
     (wins && last_level > 0.0).then(|| slope / last_level)
 }
 
+/// A column's value on each day.
+type ByDay<'a> = &'a dyn Fn(usize) -> f64;
+
 /// No rhythm, a weekend on any two days, a weekly wave, and a level for each day of the week.
-fn weekly_rhythms(column: &dyn Fn(&dyn Fn(usize) -> f64) -> Column) -> Vec<Vec<Column>> {
+fn weekly_rhythms(column: &dyn Fn(ByDay) -> Column) -> Vec<Vec<Column>> {
     let weekends = (0..7).map(|first| vec![column(&|day| f64::from((day + first) % 7 < 2))]);
     let wave = [f64::sin, f64::cos].map(|wave| column(&|day| wave(TAU * day as f64 / 7.0)));
     let weekdays = (1..7).map(|weekday| column(&|day| f64::from(day % 7 == weekday)));

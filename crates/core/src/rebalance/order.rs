@@ -13,6 +13,9 @@ use crate::rules::Occupancy;
 
 /// The search for an order with no parking takes a move back at most this often.
 const MOST_RETREATS: usize = 2000;
+/// An order that keeps `spread` at every step is sought for up to this many moves, since that search
+/// takes quadratic time.
+const MOST_EVEN_MOVES: usize = 2000;
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Step {
@@ -80,7 +83,8 @@ pub(super) fn route(
     forced: usize,
 ) -> Option<Route> {
     let orderer = Orderer { running, target: &target, waiting, forced };
-    let evenly = running.stepwise.reaches_across_bins().then(|| orderer.direct(true)).flatten();
+    let seeks_even = running.stepwise.reaches_across_bins() && waiting.len() <= MOST_EVEN_MOVES;
+    let evenly = seeks_even.then(|| orderer.direct(true)).flatten();
     let steps = evenly.or_else(|| orderer.direct(false)).or_else(|| {
         let parked = orderer.with_parking().ok();
         untangle::shortest(running, &target, waiting, parked.as_ref().map_or(usize::MAX, Vec::len))

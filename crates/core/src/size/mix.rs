@@ -158,10 +158,9 @@ fn needs(
                 .collect();
             let smallest =
                 held.iter().copied().filter(|&held| held > 0.0).reduce(f64::min).unwrap_or(0.0);
-            needs.extend(
-                (amount > 0.0)
-                    .then(|| Need { amount: amount + goal.failures.count as f64 * smallest, held }),
-            );
+            if amount > 0.0 {
+                needs.push(Need { amount: amount + goal.failures.count as f64 * smallest, held });
+            }
         };
         catalogue.resources().for_each(|r| {
             need(least_capacity(sizer, r, &services, goal.risk), &|bin| bin.usable(r))

@@ -56,6 +56,8 @@ fn repairs_take_the_fewest_moves_that_any_order_could() {
         // With ample CPU and light memory no other move gains anything.
         case.cpu.mean.fill(1.0);
         case.cpu.variance.fill(0.0);
+        // Two cheap moves may rightly replace a dear one.
+        case.rules.iter_mut().for_each(|rule| rule.move_cost = None);
         case.bins.iter_mut().for_each(|bin| bin.capacity[0] = 100.0);
         let problem = case.problem(None).with_limit("mem").unwrap();
         let mut random = random(seed);
@@ -68,10 +70,7 @@ fn repairs_take_the_fewest_moves_that_any_order_could() {
         assert_eq!(
             found,
             fewest_by_search(&case, &current, drained),
-            "{seed}: {current:?} {:?} {:?} {:?} {:?}",
-            case.rules,
-            case.bins,
-            case.memory,
+            "{seed}: {:?}",
             outcome.map(|result| steps(&result))
         );
         (repaired, total) = (repaired + usize::from(found > Some(0)), total + found.unwrap_or(0));

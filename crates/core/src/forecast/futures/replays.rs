@@ -38,7 +38,7 @@ const MOST_BLOCKS: usize = 28;
 const LEVEL_STAYS: f64 = 0.08;
 /// The usual scale of the shared and of the services' own errors, as multiples of those measured.
 const SHARED_ERROR: f64 = 0.5;
-const OWN_ERROR: f64 = 0.6;
+const OWN_ERROR: f64 = 0.75;
 /// The deviation of the logarithm of that scale: the next error may be unlike any so far.
 const ERROR_SPREAD: f64 = 0.5;
 /// Errors grow with this power of the horizon, beyond the time that they were measured over.
