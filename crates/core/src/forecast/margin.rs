@@ -14,7 +14,7 @@ use crate::statistics::{highest, quantile};
 use crate::words::percent;
 
 /// The share of the futures in which the risk must hold. On real traces it holds about as often.
-const CONFIDENCE: f64 = 0.85;
+const CONFIDENCE: f64 = 0.88;
 /// Of a margin above the first figure, only the second's share counts. A large one comes from a few
 /// services that jumped, and on real traces it overstates what the following days needed.
 const KNEE: f64 = 0.18;
