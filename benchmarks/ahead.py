@@ -17,7 +17,7 @@ OPERATED = pd.Timedelta("48h")
 EVERY_NTH_CASE = 3
 POINTS = {"low": 0.1, "cost": 0.5, "high": 0.9}
 RISK = 0.01
-LEAST_SIZING_HISTORY = pd.Timedelta("2d")
+LEAST_SIZING_HISTORY = pd.Timedelta("48h")
 RULES_OF_THUMB = {"p95": 0.95, "p99": 0.99, "peak": 1.0}
 
 

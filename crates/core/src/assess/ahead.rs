@@ -18,7 +18,7 @@ use crate::words::{counted, duration};
 
 /// The points of the futures' costs that are stated as the 10%, 50% and 90% points. They were chosen
 /// so that those hold on the traces of `docs/benchmarks.md`.
-const LOW_POINT: f64 = 0.14;
+const LOW_POINT: f64 = 0.12;
 const MIDDLE_POINT: f64 = 0.65;
 const HIGH_POINT: f64 = 0.93;
 /// A cluster has run out once all its capacity is exceeded this share of the time.

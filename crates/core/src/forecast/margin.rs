@@ -17,8 +17,8 @@ use crate::words::percent;
 const CONFIDENCE: f64 = 0.88;
 /// Of a margin above the first figure, only the second's share counts. A large one comes from a few
 /// services that jumped, and on real traces it overstates what the following days needed.
-const KNEE: f64 = 0.18;
-const BEYOND_KNEE: f64 = 0.2;
+const KNEE: f64 = 0.2;
+const BEYOND_KNEE: f64 = 0.4;
 /// A bin is taken to be at least this full, against the fullest, since it would be given more.
 const LEAST_FULL: f64 = 0.7;
 /// The margin is measured on at most this many bins.

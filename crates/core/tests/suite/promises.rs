@@ -63,7 +63,8 @@ fn the_range_holds_about_eight_times_in_ten_for_our_plan_and_for_a_given_one() {
                 .cost;
             inside += usize::from((stated.low..=stated.high).contains(&met));
         }
-        assert!((42..=57).contains(&inside), "{method}: {inside} of {CASES}");
+        // Three standard deviations on either side of 48.
+        assert!((39..=57).contains(&inside), "{method}: {inside} of {CASES}");
     }
 }
 
