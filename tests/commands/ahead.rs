@@ -67,7 +67,10 @@ fn a_purchase_is_no_dearer_than_any_one_type() {
             && singles.iter().all(|single| single["price"].as_f64().unwrap() >= price)
     );
     assert!(bought["price_lower_bound"].as_f64().unwrap() <= price);
-    assert!(bought["alternatives"][0]["bin_count"].is_u64());
+    // Programs take `alternatives` apart as a pair.
+    let [peak, p95] = &bought["alternatives"].as_array().unwrap()[..] else { panic!("no pair") };
+    assert!(peak["bin_count"].as_u64().unwrap() >= p95["bin_count"].as_u64().unwrap());
+    assert_eq!(bought["further_alternatives"][0]["basis"], "p99");
 }
 
 #[test]

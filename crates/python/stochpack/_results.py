@@ -158,6 +158,7 @@ class Sizing(Plan):
     total_capacity: list[float]
     total_price: float | None
     alternatives: list[dict[str, Any]]
+    further_alternatives: list[dict[str, Any]]
     curve: list[dict[str, float]]
 
 

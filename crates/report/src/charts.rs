@@ -66,6 +66,7 @@ pub(crate) fn of_sizing(sizing: &Sizing) -> Vec<Chart> {
     let others: Vec<_> = sizing
         .alternatives
         .iter()
+        .chain(&sizing.further_alternatives)
         .filter_map(|other| Some((&*other.basis, (other.bin_count? as f64, other.forecast_risk?))))
         .collect();
     let x = Axis::over(

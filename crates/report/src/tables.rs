@@ -287,7 +287,7 @@ fn savings(sizing: &Sizing) -> Table {
         &sizing.total_capacity,
         [None, sizing.forecast_risk, sizing.confidence],
     );
-    let others = sizing.alternatives.iter().map(|other| {
+    let others = sizing.alternatives.iter().chain(&sizing.further_alternatives).map(|other| {
         let basis = if other.basis == "configured" { "configured size" } else { &other.basis };
         row(
             format!("each service's {basis}"),

@@ -233,6 +233,8 @@ impl Asker<'_> {
             || assessor.plan(bin_of, Some(Method::Auto), Some(pace.stopped())),
             || comparison.alternatives(),
         );
+        let (alternatives, further_alternatives) =
+            alternatives.into_iter().partition(|other| ["peak", "p95"].contains(&&*other.basis));
         self.amend_warnings(problem, &mut plan, &total_capacity);
         let ahead = forecaster.map(|forecaster| forecast_risk(forecaster, sized, bin_of, risk));
         plan.warnings.extend(ahead.and_then(|ahead| self.doubt(ahead)));
@@ -266,6 +268,7 @@ impl Asker<'_> {
                 .filter(|room| room.is_finite()),
             total_price: answer.total_price,
             alternatives,
+            further_alternatives,
             total_capacity,
             curve: CURVE.step_by(2).map(|percent| point(f64::from(percent) / 100.0)).collect(),
             planner: self.planner,

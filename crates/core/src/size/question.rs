@@ -98,8 +98,11 @@ pub struct Sizing {
     pub total_capacity: Vec<f64>,
     /// The price of that capacity plus the price of the expected overflow.
     pub total_price: Option<f64>,
-    /// What provisioning each service for its own peak, percentile or configured size would take.
+    /// What provisioning each service for its own peak, and for its 95th percentile, would take.
     pub alternatives: Vec<Provision>,
+    /// The same for other rules of thumb, such as the 99th percentile and the configured size. Look
+    /// them up by `basis`, since more may be added.
+    pub further_alternatives: Vec<Provision>,
     /// The plan's highest overflow probability if every bin were smaller or larger.
     pub curve: Vec<RiskPoint>,
     #[serde(skip)]
