@@ -56,7 +56,7 @@ def test_results_equal_the_command_lines_and_fit_the_schema(read):
             demand, bins, rules=read(RULES), hard="mem", weight={"cpu": 2}, **quick
         ),
         f"evaluate --bins {HOSTS} --plan {CURRENT} --objective any": stochpack.evaluate(
-            demand, bins, current, objective="any"
+            demand, bins, current, objective="any", **quick
         ),
         f"backtest --bins {HOSTS} --train 7d --test 48": stochpack.backtest(
             demand, bins, train=timedelta(days=7), test=48, **quick
