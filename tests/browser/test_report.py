@@ -54,7 +54,8 @@ def test_a_report_works_offline_and_keeps_names_as_text(browser, tmp_path, words
 
     page.locator(".bin", has_text="<b>host2</b>").click()
     expect(page.locator("#detail h2")).to_have_text("Inside <b>host2</b>")
-    expect(page.locator("#detail svg")).to_have_count(2)
+    # An hourly run draws each resource before and after the moves.
+    expect(page.locator("#detail svg")).to_have_count(4 if words.endswith("--every 1h") else 2)
     expect(page.locator("#services tbody tr")).to_have_count(36)
     page.get_by_role("searchbox").fill("</SCRIPT")
     expect(page.locator("#services tbody td:first-child")).to_have_text([HOSTILE])
