@@ -27,6 +27,8 @@ const POOLED_SERVICES: usize = 128;
 const POOLING_DAYS: f64 = 7.0;
 /// The weight of the belief that the last hour's level lasts, which decides where the data cannot.
 const PRIOR: f64 = 0.01;
+/// A surprise is scaled by this power of how restless the service is now, over how it was then.
+const RESTLESSNESS: f64 = 0.7;
 /// Restlessness is measured over this many hours, and drawn towards the service's usual by this weight.
 const RESTLESS_HOURS: f64 = 6.0;
 const USUAL_RESTLESSNESS: f64 = 0.5;
@@ -195,7 +197,8 @@ impl<'a> Memory<'a> {
         for (scenario, &(Look { moment, lead }, range)) in scenarios.iter_mut().zip(&self.looks) {
             let came = mean_up_to(&departures.sums, (moment + 1 + lead).min(now), 1);
             let surprise = came - dot(&lasting[range], &self.levels(&departures, moment));
-            let surprise = surprise * damped(restless_now / restless(moment));
+            let surprise = surprise
+                * f64::from(((restless_now / restless(moment)) as f32).powf(RESTLESSNESS as f32));
             let demand = (departures.rhythm.ahead(lead) + expected[range] + surprise).max(0.0);
             *scenario = demand as f32;
             totals =
@@ -225,14 +228,6 @@ impl Sums {
             .zip(other.levels.iter().chain(&other.ahead));
         rows.for_each(|(row, other)| add(row, other, weight));
     }
-}
-
-/// What scales a surprise, from how restless the service is now over how it was then: that ratio to
-/// the power of three quarters, since restlessness lasts only in part.
-#[inline]
-fn damped(ratio: f64) -> f64 {
-    let root = (ratio as f32).sqrt();
-    f64::from(root * root.sqrt())
 }
 
 /// From running sums, the mean of the `window` slots that end with `slot`, or of as many as there are.
