@@ -249,12 +249,7 @@ pub(super) fn standstill(running: &Running) -> String {
         (running.planner.model == Model::History, "gains in too few stretches of the history"),
         (true, "gains too little to earn its move cost"),
     ];
-    let causes: Vec<_> =
-        causes.into_iter().filter_map(|(may, cause)| may.then_some(cause)).collect();
-    format!(
-        "a fresh plan costs much less, but each way there that was tried {}",
-        causes.join(", or ")
-    )
+    format!("a fresh plan costs much less, but each way there that was tried {}", one_of(&causes))
 }
 
 /// A warning if a bin is likely to overflow in the hours ahead, and yet nothing moves.
@@ -265,11 +260,15 @@ pub(super) fn left_at_risk(running: &Running, bins: &[BinRisk]) -> Option<String
         (!running.book.is_free(), "breaks a rule, a hard limit or a cordon"),
         (true, "only passes the overflow on"),
     ];
-    let causes: Vec<_> =
-        causes.into_iter().filter_map(|(may, cause)| may.then_some(cause)).collect();
     Some(format!(
         "'{}' is expected above capacity, but each move off it {}",
         bin.bin,
-        causes.join(", or ")
+        one_of(&causes)
     ))
+}
+
+/// The causes that may apply, as alternatives.
+fn one_of(causes: &[(bool, &str)]) -> String {
+    let possible = causes.iter().filter_map(|&(may, cause)| may.then_some(cause));
+    possible.collect::<Vec<_>>().join(", or ")
 }
