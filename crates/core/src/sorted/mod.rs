@@ -6,6 +6,8 @@
 
 mod fractional;
 mod path;
+mod refine;
+mod ruler;
 mod table;
 
 use std::ops::RangeInclusive;
@@ -17,8 +19,13 @@ use crate::cost::{Combine, Cost};
 use crate::error::{Result, ensure};
 use crate::objective::Objective;
 
-/// How far the fast path's bands reach to each side, summed over the bins.
+/// How far the fast path's bands reach to each side, summed over the bins, and the least for one.
+/// A band follows its cut, at most this many times, so a narrow one costs rounds and not quality.
 const BAND_CELLS: usize = 40_000;
+const LEAST_REACH: usize = 12;
+const MOST_SHIFTS: usize = 50;
+/// Just below the hazard of a probability of one half, ln 2.
+const EVEN_ODDS: f64 = 0.69;
 /// The most table cells that are spent on making sure of a split.
 const TABLE_CELLS: f64 = 6e6;
 
@@ -53,8 +60,7 @@ pub fn sorted_split(
     let path = Path::new(&mean, &variance, capacities);
     let cost = OwnCost { path: &path, combine, cost };
     let everywhere = vec![0..=path.len(); capacities.len()];
-    let (total, ends) =
-        split_within(&path, &cost, &everywhere, Scan::Every { limit: f64::INFINITY });
+    let (total, ends) = split_within(&path, &cost, &everywhere, Scan::ALL);
     ensure!(total < f64::INFINITY, "the cost function is infinite or NaN for every split");
     Ok(path.placement(&ends))
 }
@@ -118,7 +124,8 @@ impl Sorted {
     /// Each service's bin under the best split.
     pub fn placement(&self) -> Vec<usize> {
         let cost = NormalCost { path: &self.path, objective: self.objective };
-        let (total, ends) = banded_split(&cost, &self.even, (BAND_CELLS / self.even.len()).max(12));
+        let reach = (BAND_CELLS / self.even.len()).max(LEAST_REACH);
+        let (total, ends) = banded_split(&cost, &self.even, reach);
         let confirm = |(ranges, limit): (Vec<_>, f64)| {
             split_within(&self.path, &cost, &ranges, Scan::Every { limit })
         };
@@ -160,7 +167,7 @@ fn split_within(
 fn banded_split(cost: &NormalCost, even: &[f64], reach: usize) -> (f64, Vec<usize>) {
     let services = cost.path.len();
     let mut best = (f64::INFINITY, even.iter().map(|end| end.round() as usize).collect::<Vec<_>>());
-    for _ in 0..50 {
+    for _ in 0..MOST_SHIFTS {
         let band = |&end: &usize| end.saturating_sub(reach)..=(end + reach).min(services);
         let bands: Vec<_> = best.1.iter().map(band).collect();
         let found = split_within(cost.path, cost, &bands, Scan::Monotone);
@@ -180,11 +187,25 @@ fn banded_split(cost: &NormalCost, even: &[f64], reach: usize) -> (f64, Vec<usiz
 /// The ends that a split cheaper than `total` can have, and the most that one of its bins can
 /// cost; `None` if that table is too large.
 fn pruned_table(cost: &NormalCost, total: f64) -> Option<(Vec<RangeInclusive<usize>>, f64)> {
+    // A probability above one half can fall as a bin fills, so it prunes nothing.
+    let monotone = !cost.objective.is_probability() || total.exp() < EVEN_ODDS;
+    let limit = if monotone { total + 1e-9 * total.abs().clamp(1.0, 1e300) } else { f64::INFINITY };
+    let (earliest, latest) = possible_ends(cost, limit);
+    let ranges: Vec<_> = earliest.iter().zip(&latest).map(|(&a, &b)| a.min(b)..=b).collect();
+    let row_cells = |bin: usize| {
+        let width = |bin: usize| (ranges[bin].end() - ranges[bin].start() + 1) as f64;
+        let stretch = (latest[bin] - latest[bin - 1]).max(earliest[bin] - earliest[bin - 1]);
+        let starts =
+            if monotone { width(bin - 1).min(stretch as f64 + 2.0) } else { width(bin - 1) / 2.0 };
+        width(bin) * starts
+    };
+    ((1..ranges.len()).map(row_cells).sum::<f64>() <= TABLE_CELLS).then_some((ranges, limit))
+}
+
+/// The earliest and the latest end of each bin, if none may cost more than `limit`.
+fn possible_ends(cost: &NormalCost, limit: f64) -> (Vec<usize>, Vec<usize>) {
     let (points, bins) = (&cost.path.points, cost.path.capacities.len());
     let services = cost.path.len();
-    // A probability above one half can fall as a bin fills, so it prunes nothing.
-    let monotone = !cost.objective.is_probability() || total.exp() < 0.69;
-    let limit = if monotone { total + 1e-9 * total.abs().clamp(1.0, 1e300) } else { f64::INFINITY };
     let within = |bin: usize, from: path::Point, to: path::Point| {
         let (mean, variance) = to.since(from);
         cost.bin(bin, mean, variance) <= limit
@@ -200,15 +221,7 @@ fn pruned_table(cost: &NormalCost, total: f64) -> Option<(Vec<RangeInclusive<usi
         let to = earliest[bin];
         earliest[bin - 1] = points[..to].partition_point(|&from| !within(bin, from, points[to]));
     }
-    let ranges: Vec<_> = earliest.iter().zip(&latest).map(|(&a, &b)| a.min(b)..=b).collect();
-    let row_cells = |bin: usize| {
-        let width = |bin: usize| (ranges[bin].end() - ranges[bin].start() + 1) as f64;
-        let stretch = (latest[bin] - latest[bin - 1]).max(earliest[bin] - earliest[bin - 1]);
-        let starts =
-            if monotone { width(bin - 1).min(stretch as f64 + 2.0) } else { width(bin - 1) / 2.0 };
-        width(bin) * starts
-    };
-    ((1..bins).map(row_cells).sum::<f64>() <= TABLE_CELLS).then_some((ranges, limit))
+    (earliest, latest)
 }
 
 #[cfg(test)]

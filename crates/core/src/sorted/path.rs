@@ -79,7 +79,7 @@ impl Path {
             let (mean, variance) = point.since(start);
             mean + margin * variance.sqrt()
         };
-        let beyond = self.points.partition_point(|point| need(point) <= capacity);
+        let beyond = gallop(&self.points, from as usize, |point| need(point) <= capacity);
         if beyond > self.len() {
             return self.len() as f64;
         }
@@ -115,4 +115,14 @@ impl Path {
         }
         bin_of
     }
+}
+
+/// The first point that fails `holds`, which all points before `first` meet. Looking outwards from
+/// there stays in the cache, where halving the whole path does not.
+fn gallop(points: &[Point], mut first: usize, holds: impl Fn(&Point) -> bool) -> usize {
+    let mut stride = 1;
+    while points.get(first + stride).is_some_and(&holds) {
+        (first, stride) = (first + stride, 2 * stride);
+    }
+    first + points[first..points.len().min(first + stride)].partition_point(holds)
 }

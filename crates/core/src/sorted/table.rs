@@ -22,6 +22,11 @@ pub(super) enum Scan {
     Monotone,
 }
 
+impl Scan {
+    /// Try every start, whatever it costs.
+    pub const ALL: Self = Self::Every { limit: f64::INFINITY };
+}
+
 /// The cost of a split, in any scale that `join` keeps in order.
 pub(super) trait SplitCost {
     /// The cost of no bins at all.

@@ -3,7 +3,7 @@ use rand::{RngExt, SeedableRng};
 use super::*;
 use crate::Random;
 
-fn random_path(seed: u64, services: usize, bins: usize, headroom: f64) -> Path {
+pub(super) fn random_path(seed: u64, services: usize, bins: usize, headroom: f64) -> Path {
     let mut random = Random::seed_from_u64(seed);
     let mean: Vec<_> = (0..services).map(|_| random.random_range(0.0_f64..3.0).exp()).collect();
     let variance: Vec<_> =
@@ -15,7 +15,7 @@ fn random_path(seed: u64, services: usize, bins: usize, headroom: f64) -> Path {
 
 fn plain_table(cost: &NormalCost) -> f64 {
     let everywhere = vec![0..=cost.path.len(); cost.path.capacities.len()];
-    split_within(cost.path, cost, &everywhere, Scan::Every { limit: f64::INFINITY }).0
+    split_within(cost.path, cost, &everywhere, Scan::ALL).0
 }
 
 #[test]
@@ -43,7 +43,7 @@ fn the_fractional_optimum_matches_a_fine_grid() {
         let cut = |step: u32| Cut { position: step.into(), point: path.at(f64::from(step) / 50.0) };
         let mut rows = vec![(0..=600).map(cut).collect::<Vec<_>>(); path.capacities.len() - 1];
         rows.push(vec![cut(600)]);
-        let grid = best_split(&cost, &rows, Scan::Every { limit: f64::INFINITY }).0;
+        let grid = best_split(&cost, &rows, Scan::ALL).0;
         let optimum = fractional::optimum(&cost, &fractional::equal_margin(&path));
         assert!(
             optimum <= grid + 1e-9 && optimum > grid - 0.1,
