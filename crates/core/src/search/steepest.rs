@@ -6,6 +6,8 @@
 
 use std::collections::BinaryHeap;
 
+use rayon::prelude::*;
+
 use super::Search;
 use crate::change::Change;
 use crate::cost::{Combine, Cost};
@@ -28,6 +30,9 @@ const DOUBTED: usize = 24;
 const TRADES_PER_SORT: usize = 64;
 /// A descent ends after this many trades for each unit. Only rounding could make it go on.
 const MOST_TRADES_PER_UNIT: usize = 10;
+/// A thread is handed at least this much work, some tens of microseconds. Less is quicker to do than
+/// to hand over.
+const LEAST_SHARED_WORK: f64 = 5e4;
 
 /// What a descent may do.
 #[derive(Debug, Clone, Copy)]
@@ -52,6 +57,15 @@ impl Offer {
     fn merit(&self) -> f64 {
         self.net / self.moves
     }
+}
+
+/// What a unit's leaving its bin could bring.
+struct Hope {
+    unit: Unit,
+    /// The most that it could gain above its toll.
+    gain: f64,
+    /// The bin's worth without it.
+    left: f64,
 }
 
 /// What the offers of one pass have in common.
@@ -172,8 +186,8 @@ impl<P: Pricing> Search<'_, P> {
         self.toll(if spent.moves > 0.0 { spent.times(-1.0) } else { migration.spend_away(unit) })
     }
 
-    /// The most that each of these units' leaving could gain above its toll, the best first.
-    fn hopes(&self, bin: BinId, units: &[(f64, Unit)]) -> Vec<(f64, Unit, f64)> {
+    /// The bin's units whose leaving could pay, the best first.
+    fn hopes(&self, bin: BinId) -> Vec<Hope> {
         let (book, state) = (self.terms.book, &self.bins[bin]);
         let preferences = self.terms.preference_price * state.rules.unmet(book, Change::NONE);
         let hope = |&(_, unit): &(f64, Unit)| {
@@ -186,10 +200,11 @@ impl<P: Pricing> Search<'_, P> {
             } else {
                 0.0
             };
-            (self.worth(bin) - left + mended - self.least_toll(unit, bin), unit, left)
+            Hope { unit, gain: self.worth(bin) - left + mended - self.least_toll(unit, bin), left }
         };
-        let mut hopes: Vec<_> = units.iter().map(hope).collect();
-        hopes.sort_by(|a, b| b.0.total_cmp(&a.0));
+        let mut hopes: Vec<_> =
+            state.units.iter().map(hope).filter(|hope| hope.gain > 0.0).collect();
+        hopes.sort_by(|a, b| b.gain.total_cmp(&a.gain));
         hopes
     }
 
@@ -245,31 +260,50 @@ impl<P: Pricing> Search<'_, P> {
 
     /// Every move off the bin, and in a pass with swaps every swap, that pays before any doubt.
     fn offers(&self, from: BinId, pass: &Pass) -> Vec<Offer> {
-        let hopes = self.hopes(from, &self.bins[from].units);
-        let mut offers = Vec::new();
-        for &(_, unit, left) in hopes.iter().take(MOVED_UNITS).take_while(|hope| hope.0 > 0.0) {
-            let targets = self.targets(unit, from, MOVE_TARGETS, pass).into_iter();
-            offers
-                .extend(targets.filter_map(|to| {
-                    self.offer([from, to], Change::leave(unit), Some(left), pass)
-                }));
-        }
+        let hopes = self.hopes(from);
+        let best = |most: usize| &hopes[..most.min(hopes.len())];
+        let mut offers =
+            self.gather(best(MOVED_UNITS), MOVE_TARGETS, |hope| self.moves(hope, from, pass));
         // A swap pays only if one of its units would pay by leaving alone, and that one's bin offers it.
-        let swapped = hopes.iter().take(if pass.swaps { SWAPPED_UNITS } else { 0 });
-        for &(_, unit, _) in swapped.take_while(|hope| hope.0 > 0.0) {
-            for to in self.targets(unit, from, SWAP_TARGETS, pass) {
-                let swap = |&(_, other): &(f64, Unit)| {
-                    self.offer(
-                        [from, to],
-                        Change { leaves: Some(unit), enters: Some(other) },
-                        None,
-                        pass,
-                    )
-                };
-                offers.extend(self.partners(unit, to).iter().filter_map(swap));
-            }
+        if pass.swaps {
+            offers.extend(self.gather(best(SWAPPED_UNITS), SWAP_TARGETS * PARTNERS, |hope| {
+                self.swaps(hope, from, pass)
+            }));
         }
         offers
+    }
+
+    /// The offers of each hope, which take about this many `prices`. Their order does not depend
+    /// on the number of threads.
+    fn gather(
+        &self,
+        hopes: &[Hope],
+        prices: usize,
+        offers: impl Fn(&Hope) -> Vec<Offer> + Sync + Send,
+    ) -> Vec<Offer> {
+        let least = (LEAST_SHARED_WORK / (prices as f64 * self.pricing.work())).ceil() as usize;
+        hopes.par_iter().with_min_len(least.max(1)).flat_map_iter(offers).collect()
+    }
+
+    fn moves(&self, &Hope { unit, left, .. }: &Hope, from: BinId, pass: &Pass) -> Vec<Offer> {
+        let targets = self.targets(unit, from, MOVE_TARGETS, pass).into_iter();
+        targets
+            .filter_map(|to| self.offer([from, to], Change::leave(unit), Some(left), pass))
+            .collect()
+    }
+
+    fn swaps(&self, &Hope { unit, .. }: &Hope, from: BinId, pass: &Pass) -> Vec<Offer> {
+        let with_bin = |to: BinId| {
+            self.partners(unit, to).iter().filter_map(move |&(_, other)| {
+                self.offer(
+                    [from, to],
+                    Change { leaves: Some(unit), enters: Some(other) },
+                    None,
+                    pass,
+                )
+            })
+        };
+        self.targets(unit, from, SWAP_TARGETS, pass).into_iter().flat_map(with_bin).collect()
     }
 
     /// The units of a bin that are nearest to this one in size, mostly smaller.
