@@ -14,12 +14,27 @@ use crate::objective::Objective;
 use crate::problem::Problem;
 use crate::statistics::highest;
 
+/// The size of the grid of ratios, and the logarithm of its widest cell over its narrowest. Most
+/// services have low ratios, so the cells are finest there.
 const KNOTS: usize = 96;
-/// The most pairs of a capacity and a number of quanta.
+const CELL_GROWTH: f64 = 8.0;
+/// The most pairs of a capacity and a number of quanta, and the most nodes. With the knots they keep
+/// the programme to a fraction of a second; more of any gives a slightly tighter bound.
 const MOST_KINDS: usize = 120;
 const MOST_NODES: u64 = 40;
-/// The price of a quantum on no bin, where the plan costs 1.
+/// The smallest mean holds at most this many quanta.
+const MOST_PARTS: u32 = 16;
+/// The price of a quantum on no bin, and the most that a bin is charged, where the plan costs 1.
 const UNCARRIED: f64 = 10.0;
+const MOST_CHARGE: f64 = 100.0;
+/// A cost below this is taken for none.
+const NEGLIGIBLE: f64 = 1e-7;
+/// What the solver's tolerances may add to a total of costs, and to a count of bins.
+const COST_TOLERANCE: f64 = 1e-5;
+const COUNT_TOLERANCE: f64 = 1e-3;
+/// Under a maximum the bound is bisected this often, from at most this far below the plan's logarithm.
+const BISECTIONS: usize = 4;
+const DEEPEST: f64 = 20.0;
 
 /// `None` if the means have no useful quantum. `known` is a bound already, and `plan` a plan's cost.
 pub(super) fn bound(
@@ -32,37 +47,13 @@ pub(super) fn bound(
     if objective.is_probability() && plan.value() >= 0.5 {
         return None;
     }
-    let limit = if !objective.is_probability() {
-        plan
-    } else {
-        Cost::plain(-(-plan.value()).ln_1p()).max(plan)
-    };
+    let hazard = || Cost::plain(-(-plan.value()).ln_1p()).max(plan);
+    let limit = if objective.is_probability() { hazard() } else { plan };
     let lattice = Lattice::new(problem, objective, limit)?;
-    if objective.combine() == Combine::Sum {
-        let share = lattice.least(|kind| lattice.lowered_costs(kind, limit), MOST_NODES)?;
-        return Some(objective.cost_of_terms(limit.times((share - 1e-5).max(0.0))));
+    match objective.combine() {
+        Combine::Sum => lattice.bound_on_sum(limit),
+        Combine::Max => lattice.bound_on_worst(known, plan),
     }
-    // Bisect on a risk that no bin may exceed, charging 1 for each bin that must.
-    let (mut low, mut high) = (known.ln().max(plan.ln() - 20.0), plan.ln());
-    let mut proven = None;
-    for _ in 0..4 {
-        let middle = 0.5 * (low + high);
-        let charges = |kind: Kind| {
-            let too_risky = |knot: usize| {
-                objective
-                    .cost_of_terms(lattice.term(kind, lattice.knots[knot.saturating_sub(1)]))
-                    .ln()
-                    > middle
-            };
-            (0..KNOTS).map(|knot| f64::from(too_risky(knot))).collect()
-        };
-        if lattice.least(charges, MOST_NODES / 3)? > 1e-3 {
-            (low, proven) = (middle, Some(Cost::from_ln(middle)));
-        } else {
-            high = middle;
-        }
-    }
-    proven
 }
 
 /// A bin's capacity and the quanta on it.
@@ -86,52 +77,68 @@ struct Lattice {
 }
 
 impl Lattice {
+    /// `limit` is the most that one bin's term can be in a plan that is any better.
     fn new(problem: &Problem, objective: Objective, limit: Cost) -> Option<Self> {
         let mut capacities = problem.capacities(0);
         capacities.sort_by(f64::total_cmp);
-        let services = || {
-            problem
-                .demand
-                .mean(0)
-                .iter()
-                .zip(problem.demand.variance(0))
-                .filter(|(mean, _)| **mean > 0.0)
-        };
-        let quantum =
-            quantum(services().map(|(&mean, _)| mean), capacities.last()? / MOST_KINDS as f64)?;
-        let slack = if !objective.is_probability() { limit.value() } else { 0.0 };
-        let ratios =
-            || services().map(|(mean, variance)| (mean / quantum, variance * quantum / mean));
-        let top = Some(highest(ratios().map(|(_, ratio)| ratio))).filter(|&top| top > 0.0)?;
-        let knot =
-            |at: usize| top * (8.0 * at as f64 / (KNOTS - 1) as f64).exp_m1() / 8f64.exp_m1();
-        let knots: Vec<_> = (0..KNOTS).map(knot).collect();
-        let mut mass = vec![0.0; KNOTS];
-        for (quanta, ratio) in ratios() {
-            let above = knots.partition_point(|&knot| knot <= ratio).min(KNOTS - 1);
-            let share = (ratio - knots[above - 1]) / (knots[above] - knots[above - 1]);
-            mass[above] += quanta * share;
-            mass[above - 1] += quanta * (1.0 - share);
-        }
-        let mut lattice = Self { objective, quantum, knots, mass, classes: Vec::new() };
-
-        let mut sorted: Vec<_> = ratios().collect();
+        let demand = problem.demand.mean(0).iter().zip(problem.demand.variance(0));
+        let services = demand.filter(|(mean, _)| **mean > 0.0);
+        let smallest = capacities.last()? / MOST_KINDS as f64;
+        let quantum = quantum(services.clone().map(|(&mean, _)| mean), smallest)?;
+        let mut sorted: Vec<_> =
+            services.map(|(mean, variance)| (mean / quantum, variance * quantum / mean)).collect();
         sorted.sort_by(|a, b| a.1.total_cmp(&b.1));
-        let most = |capacity: f64| ((capacity + slack) / quantum * (1.0 + 1e-9)).floor();
+        let knots = knots(Some(sorted.last()?.1).filter(|&top| top > 0.0)?);
+        let mass = mass_at(&knots, &sorted);
+        let lattice = Self { objective, quantum, knots, mass, classes: Vec::new() };
+        Some(Self { classes: lattice.classes(&capacities, &sorted, limit)?, ..lattice })
+    }
+
+    /// The kinds of each of the ascending capacities; `None` if there are too many.
+    fn classes(
+        &self,
+        capacities: &[f64],
+        sorted: &[(f64, f64)],
+        limit: Cost,
+    ) -> Option<Vec<(usize, Vec<Kind>)>> {
+        let slack = if self.objective.is_probability() { 0.0 } else { limit.value() };
+        let most = |capacity: f64| ((capacity + slack) / self.quantum * (1.0 + 1e-9)).floor();
         let spare = capacities.iter().map(|&capacity| most(capacity)).sum::<f64>()
-            - lattice.mass.iter().sum::<f64>().round();
+            - self.mass.iter().sum::<f64>().round();
         let mut count = 0.0;
-        for equal in capacities.chunk_by(|a, b| a == b) {
+        let class = |equal: &[f64]| {
             let (least, most) = ((most(equal[0]) - spare).max(1.0), most(equal[0]));
             count += (most - least + 1.0).max(0.0);
-            if count > MOST_KINDS as f64 {
-                return None;
-            }
             let kinds = (least as u32..=most as u32)
-                .filter_map(|quanta| lattice.kind(equal[0], quanta.into(), &sorted, limit));
-            lattice.classes.push((equal.len(), kinds.collect()));
+                .filter_map(|quanta| self.kind(equal[0], quanta.into(), sorted, limit));
+            (count <= MOST_KINDS as f64).then(|| (equal.len(), kinds.collect()))
+        };
+        capacities.chunk_by(|a, b| a == b).map(class).collect()
+    }
+
+    fn bound_on_sum(&self, limit: Cost) -> Option<Cost> {
+        let share = self.least(|kind| self.lowered_costs(kind, limit), MOST_NODES)?;
+        Some(self.objective.cost_of_terms(limit.times((share - COST_TOLERANCE).max(0.0))))
+    }
+
+    /// Bisects on a risk that no bin may exceed, charging 1 for each bin that must.
+    fn bound_on_worst(&self, known: Cost, plan: Cost) -> Option<Cost> {
+        let (mut low, mut high) = (known.ln().max(plan.ln() - DEEPEST), plan.ln());
+        let mut proven = None;
+        for _ in 0..BISECTIONS {
+            let middle = 0.5 * (low + high);
+            let charge = |kind: Kind, knot: usize| {
+                let term = self.term(kind, self.knots[knot.saturating_sub(1)]);
+                f64::from(self.objective.cost_of_terms(term).ln() > middle)
+            };
+            let charges = |kind: Kind| (0..KNOTS).map(|knot| charge(kind, knot)).collect();
+            if self.least(charges, MOST_NODES / 3)? > COUNT_TOLERANCE {
+                (low, proven) = (middle, Some(Cost::from_ln(middle)));
+            } else {
+                high = middle;
+            }
         }
-        Some(lattice)
+        proven
     }
 
     /// A bin's ratio lies between those of the steadiest and of the burstiest services, and is no
@@ -166,7 +173,7 @@ impl Lattice {
     /// the true cost. That cost rises with the ratio, so checking a staircase is enough.
     fn lowered_costs(&self, kind: Kind, unit: Cost) -> Vec<f64> {
         const STEPS: u32 = 48;
-        let cost = |ratio: f64| self.term(kind, ratio).relative_to(unit.ln()).min(100.0);
+        let cost = |ratio: f64| self.term(kind, ratio).relative_to(unit.ln()).min(MOST_CHARGE);
         let exact: Vec<_> = self.knots.iter().map(|&knot| cost(knot)).collect();
         let mut lowered = exact.clone();
         for cell in kind.knots.0 + 1..=kind.knots.1 {
@@ -174,7 +181,7 @@ impl Lattice {
                 values[cell - 1]
                     + (values[cell] - values[cell - 1]) * f64::from(step) / f64::from(STEPS)
             };
-            let excess = if exact[cell] < 1e-7 {
+            let excess = if exact[cell] < NEGLIGIBLE {
                 exact[cell]
             } else {
                 highest(
@@ -230,13 +237,31 @@ impl Lattice {
     }
 }
 
+/// Ratios from zero to `top`.
+fn knots(top: f64) -> Vec<f64> {
+    let along = |knot: usize| (CELL_GROWTH * knot as f64 / (KNOTS - 1) as f64).exp_m1();
+    (0..KNOTS).map(|knot| top * along(knot) / CELL_GROWTH.exp_m1()).collect()
+}
+
+/// Divides each service's quanta between the two knots around its ratio, keeping its variance.
+fn mass_at(knots: &[f64], services: &[(f64, f64)]) -> Vec<f64> {
+    let mut mass = vec![0.0; KNOTS];
+    for &(quanta, ratio) in services {
+        let above = knots.partition_point(|&knot| knot <= ratio).min(KNOTS - 1);
+        let share = (ratio - knots[above - 1]) / (knots[above] - knots[above - 1]);
+        mass[above] += quanta * share;
+        mass[above - 1] += quanta * (1.0 - share);
+    }
+    mass
+}
+
 /// The largest amount that divides every mean, if it is at least `smallest`.
 fn quantum(means: impl Iterator<Item = f64> + Clone, smallest: f64) -> Option<f64> {
     let least = means.clone().reduce(f64::min)?;
     let divides = |quantum: &f64| {
         means.clone().map(|mean| mean / quantum).all(|x| (x - x.round()).abs() <= 1e-13 * x)
     };
-    (1..=16)
+    (1..=MOST_PARTS)
         .map(|parts| least / f64::from(parts))
         .take_while(|&quantum| quantum >= smallest)
         .find(divides)

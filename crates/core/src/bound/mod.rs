@@ -14,6 +14,12 @@ use crate::statistics::highest;
 
 /// The fractional optimum is found numerically, so the bound stays this much below it.
 const SAFETY: f64 = 1.0 - 1e-9;
+/// A plan within this share of its bound is not worth the time of a tighter one.
+const CLOSE_ENOUGH: f64 = 0.01;
+/// Among this many services or more, one that stays this many deviations below the largest bin is
+/// not priced alone. That saves time, and its cost would not show in a double.
+const MANY_SERVICES: usize = 1000;
+const FAR_BELOW: f64 = 40.0;
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Bound {
@@ -45,7 +51,7 @@ pub(crate) fn tightened(
     bound: Bound,
     plan: Cost,
 ) -> Bound {
-    let worthwhile = problem.priced().eq([0]) && bound.cost.ln() < plan.ln() - 0.01;
+    let worthwhile = problem.priced().eq([0]) && bound.cost.ln() < plan.ln() - CLOSE_ENOUGH;
     let tighter =
         worthwhile.then(|| lattice::bound(problem, objective, bound.cost, plan)).flatten();
     Bound { cost: bound.cost.max(tighter.unwrap_or(Cost::ZERO)), ..bound }
@@ -107,7 +113,7 @@ fn normal(problem: &Problem, resource: usize, objective: Objective) -> Bound {
     let near_the_limit = mean
         .iter()
         .zip(variance)
-        .filter(|&(m, v)| m + 40.0 * v.sqrt() > largest || mean.len() < 1000);
+        .filter(|&(m, v)| m + FAR_BELOW * v.sqrt() > largest || mean.len() < MANY_SERVICES);
     let alone = near_the_limit
         .map(|(&m, &v)| objective.cost_of_terms(objective.normal_term(m, v, largest)));
     let floor = objective.floor(&Floors {

@@ -36,6 +36,16 @@ const PRICES_PER_PAIR: f64 = 500.0;
 /// Its first and last temperature.
 const HOT: f64 = 0.002;
 const COLD: f64 = 1e-5;
+/// The rounding error of a price, which is summed in single precision, as a share of it.
+const PRECISION: f64 = 2e-6;
+/// The work of one resource's price, and its further work for each scenario: about nanoseconds.
+const WORK_PER_PRICE: f64 = 60.0;
+const WORK_PER_SCENARIO: f64 = 0.2;
+/// Fetching a series from memory takes longer than pricing it, so each visit to a pair of bins
+/// tries this many trades for each of their units, within these limits.
+const TRIES_PER_UNIT: usize = 2;
+const FEWEST_TRIES: usize = 16;
+const MOST_TRIES: usize = 1024;
 
 /// How far a pricing goes beyond its scenarios.
 #[derive(Debug, Clone, Copy)]
@@ -307,16 +317,15 @@ impl Pricing for HistoryPricing {
     }
 
     fn precision(&self) -> f64 {
-        2e-6
+        PRECISION
     }
 
     fn work(&self) -> f64 {
-        (60.0 + 0.2 * self.zeros.len() as f64) * self.weights.len() as f64
+        (WORK_PER_PRICE + WORK_PER_SCENARIO * self.zeros.len() as f64) * self.weights.len() as f64
     }
 
-    /// Fetching a series from memory takes longer than pricing it, so each is used several times.
     fn tries(&self, units: usize) -> usize {
-        (2 * units).clamp(16, 1024)
+        (TRIES_PER_UNIT * units).clamp(FEWEST_TRIES, MOST_TRIES)
     }
 
     fn effort(&self, units: usize) -> Effort {

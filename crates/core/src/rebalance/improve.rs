@@ -55,6 +55,10 @@ const MARGIN_TOLERANCE: f64 = 1e-3;
 /// lowered until the moves can be put in order.
 const SETTLING_PASSES: usize = 4;
 const ORDERING_TRIES: usize = 8;
+/// The first tries lower it by one move, which is mostly enough. The others halve what is left.
+const GENTLE_TRIES: usize = 3;
+/// A limit binds once it leaves no room for one more swap.
+const SWAP_MOVES: f64 = 2.0;
 
 /// However costly even a fresh plan is, a move that gains this share of a bin is worth making.
 const MOST_TOLL: f64 = 0.01;
@@ -183,7 +187,7 @@ impl Improver {
             }
             // Parking takes moves that the search does not count, or there is nowhere to park.
             if attempt > 0 {
-                let fewer = if attempt < 3 {
+                let fewer = if attempt < GENTLE_TRIES {
                     direct.moves - 1.0
                 } else {
                     (0.5 * (direct.moves + least.moves)).floor()
@@ -213,7 +217,8 @@ impl Improver {
         let found = self.optimiser.steepest(job, &start.bin_of, descent, pace);
         let is_limited = job.terms.migration.is_some_and(|migration| {
             let spent = migration.total(&found);
-            spent.moves > 0.0 && !(spent + spent.times(2.0 / spent.moves)).within(migration.limit)
+            spent.moves > 0.0
+                && !(spent + spent.times(SWAP_MOVES / spent.moves)).within(migration.limit)
         });
         if !is_limited || !parking || self.looks_hours_ahead {
             return found;

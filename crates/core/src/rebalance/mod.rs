@@ -25,7 +25,7 @@ use order::{Route, Underway};
 use reach::Reacher;
 pub(crate) use running::{Running, situation};
 
-use crate::assess::Assessor;
+use crate::assess::{Assessor, unsupported_risk};
 use crate::error::Result;
 use crate::forecast::Horizon;
 use crate::gauge::Gauge;
@@ -33,7 +33,7 @@ use crate::index::{BinId, Service, UnitBins};
 use crate::objective::Objective;
 use crate::pace::Pace;
 use crate::problem::{DAY, Problem, Timeline};
-use crate::rules::{Force, withheld};
+use crate::rules::{Breach, Force, withheld};
 use crate::settings::{Method, Settings};
 use crate::solve::{Optimiser, Planner};
 use crate::words::duration;
@@ -43,6 +43,8 @@ use crate::words::duration;
 const ASIDE_EFFORT: f64 = 0.1;
 /// At most this many broken rules get a warning.
 const WARNED_BREACHES: usize = 10;
+/// Making no move needs explaining if a fresh plan has less than this share of the cost.
+const FAR_BETTER: f64 = 0.5;
 
 /// The best plan that few moves can reach from `current`: each service's bin index, or `None` for
 /// a newcomer, whose placing is no move.
@@ -134,53 +136,61 @@ fn decide(
         Some(risk) => {
             let reacher =
                 Reacher { running: &running, scenarios: &scenarios, options, settings, risk };
-            let met = reacher.met(pace)?;
-            let mut result =
-                reporter.report(&met.running, &*reacher.optimiser(), met.found.reached.clone())?;
-            if options.consolidate {
-                name_emptied(&mut result, &met.running);
-                result.needed_again = result
-                    .day_ahead
-                    .as_ref()
-                    .zip(every)
-                    .and_then(|(day, every)| day.first_above(risk, every.slots))
-                    .filter(|_| !met.found.emptied.is_empty());
-            }
-            result.plan.warnings.extend(
-                timeline.and_then(|timeline| crate::assess::unsupported_risk(timeline, risk)),
-            );
-            result.plan.warnings.extend(met.warning);
-            Rebalance {
-                margin: met.margin.map(|margin| margin.0),
-                survival: met.survival,
-                held: met.held,
-                ..result
-            }
+            meet_risk(&reacher, &reporter, pace)?
         }
         None => {
             let improver = match every {
                 Some(_) => Improver::for_hours(&running, &scenarios, options),
                 None => Improver::for_days(&running, &scenarios, options, fresh.as_ref()),
             };
-            let forced = running.forced(&*improver.optimiser, planner.patience(pace))?;
-            let mut result = reporter.report(
-                &running,
-                &*improver.optimiser,
-                improver.best(&running, forced, pace),
-            )?;
-            let has_gain_left = result.plan.cost - result.fresh_cost > improver.least_gain
-                && result.fresh_cost < 0.5 * result.plan.cost;
-            if result.moves.is_empty() && every.is_none() && has_gain_left {
-                result.plan.warnings.push(explain::standstill(&running));
-            }
-            if result.moves.is_empty() && every.is_some() {
-                result.plan.warnings.extend(explain::left_at_risk(&running, &result.plan.bins));
-            }
-            Rebalance { least_gain: Some(improver.least_gain), ..result }
+            make_moves_that_pay(&running, &improver, &reporter, pace)?
         }
     };
     (result.every, result.risk) = (options.every.map(|every| every.as_secs_f64()), options.risk);
     Ok(result)
+}
+
+fn meet_risk(reacher: &Reacher, reporter: &Reporter, pace: &Pace) -> Result<Rebalance> {
+    let (met, risk) = (reacher.met(pace)?, reacher.risk);
+    let mut result =
+        reporter.report(&met.running, &*reacher.optimiser(), met.found.reached.clone())?;
+    if reacher.options.consolidate {
+        name_emptied(&mut result, &met.running);
+        let ahead = result.day_ahead.as_ref().zip(reporter.every);
+        result.needed_again = ahead
+            .and_then(|(day, (_, every))| day.first_above(risk, every.slots))
+            .filter(|_| !met.found.emptied.is_empty());
+    }
+    let problem = reacher.running.problem;
+    let timeline = problem.demand.timeline().filter(|_| problem.has_history());
+    result.plan.warnings.extend(timeline.and_then(|timeline| unsupported_risk(timeline, risk)));
+    result.plan.warnings.extend(met.warning);
+    Ok(Rebalance {
+        margin: met.margin.map(|margin| margin.0),
+        survival: met.survival,
+        held: met.held,
+        ..result
+    })
+}
+
+fn make_moves_that_pay(
+    running: &Running,
+    improver: &Improver,
+    reporter: &Reporter,
+    pace: &Pace,
+) -> Result<Rebalance> {
+    let forced = running.forced(&*improver.optimiser, running.planner.patience(pace))?;
+    let best = improver.best(running, forced, pace);
+    let mut result = reporter.report(running, &*improver.optimiser, best)?;
+    let has_gain_left = result.plan.cost - result.fresh_cost > improver.least_gain
+        && result.fresh_cost < FAR_BETTER * result.plan.cost;
+    if result.moves.is_empty() {
+        result.plan.warnings.extend(match reporter.every {
+            Some(_) => explain::left_at_risk(running, &result.plan.bins),
+            None => has_gain_left.then(|| explain::standstill(running)),
+        });
+    }
+    Ok(Rebalance { least_gain: Some(improver.least_gain), ..result })
 }
 
 fn name_emptied(result: &mut Rebalance, running: &Running) {
@@ -229,16 +239,11 @@ impl Reporter<'_> {
         };
         let moves = teller.moves(gauge);
 
-        let broken =
-            breaches.iter().filter(|breach| breach.force == Force::Rule).take(WARNED_BREACHES);
         plan.warnings.extend(stranded_warning(running));
-        plan.warnings.extend(broken.map(|breach| {
-            format!("the current placement breaks a rule, which the moves repair: {}", breach.text)
-        }));
-        plan.warnings.extend(
-            explain::strain(&current_bins, &plan.bins)
-                .filter(|_| !running.situation.drained.is_empty()),
-        );
+        plan.warnings.extend(breach_warnings(&breaches));
+        if !running.situation.drained.is_empty() {
+            plan.warnings.extend(explain::strain(&current_bins, &plan.bins));
+        }
         plan.warnings.extend(self.every.and_then(|(timeline, _)| fallback_warning(timeline)));
         let newcomers =
             running.homes().keys().filter(|&service| running.homes()[service].is_none());
@@ -286,6 +291,13 @@ fn recheck(running: &Running, route: &Route) -> Result<()> {
         return Err(withheld("the moves do not reach it within the limit"));
     }
     Ok(())
+}
+
+fn breach_warnings(breaches: &[Breach]) -> impl Iterator<Item = String> {
+    let broken = breaches.iter().filter(|breach| breach.force == Force::Rule);
+    broken.take(WARNED_BREACHES).map(|breach| {
+        format!("the current placement breaks a rule, which the moves repair: {}", breach.text)
+    })
 }
 
 fn stranded_warning(running: &Running) -> Option<String> {

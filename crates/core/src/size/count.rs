@@ -25,6 +25,8 @@ const TRIES: usize = 4;
 const CLOSE_ENOUGH: f64 = 0.01;
 /// Up to this many units, rules that no count can keep are looked for first.
 const CHECKED_UNITS: usize = 2000;
+/// The next count is at most this multiple of the last. One crowded bin can suggest far more.
+const MOST_GROWTH: f64 = 2.0;
 
 /// `earlier` is the answer for demand that was no higher.
 pub(super) fn fewest(
@@ -101,7 +103,7 @@ impl<'a> Counter<'a> {
             .guess
             .unwrap_or_else(|| self.first_guess(&bins(self.low)))
             .clamp(self.low, self.most);
-        let (mut best, mut stride, mut was_met): (Option<Answer>, _, _) = (None, 1, None);
+        let (mut best, mut stride): (Option<Answer>, _) = (None, Stride::default());
         for number in 0.. {
             let hint = classic
                 .as_ref()
@@ -117,17 +119,8 @@ impl<'a> Counter<'a> {
             if self.is_settled(high, best.is_some(), classic.as_ref().map(|classic| classic.0)) {
                 break;
             }
-            // Steps grow while the answers stay the same, in case the scale misleads.
-            stride = if was_met.replace(meets) == Some(meets) { 2 * stride } else { 1 };
-            let estimate = (count as f64 * scale.min(2.0)).round() as usize;
-            let next = if meets {
-                estimate.min(count.saturating_sub(stride))
-            } else {
-                estimate.max(count + stride)
-            };
-            count = if (self.low..high).contains(&next) {
-                next
-            } else if stride > 1 && best.is_some() {
+            let next = stride.next(count, meets, scale);
+            count = if !(self.low..high).contains(&next) && stride.length > 1 && best.is_some() {
                 self.low.midpoint(high - 1)
             } else {
                 next.clamp(self.low, high - 1)
@@ -210,6 +203,27 @@ impl<'a> Counter<'a> {
             );
             (count, from_numbers(&bin_of))
         })
+    }
+}
+
+/// The least step from one count to the next. It grows while the answers stay the same, in case
+/// the scale misleads.
+#[derive(Default)]
+struct Stride {
+    length: usize,
+    was_met: Option<bool>,
+}
+
+impl Stride {
+    /// The count to try after one whose plan needs `scale` times its bins.
+    fn next(&mut self, count: usize, meets: bool, scale: f64) -> usize {
+        self.length = if self.was_met.replace(meets) == Some(meets) { 2 * self.length } else { 1 };
+        let estimate = (count as f64 * scale.min(MOST_GROWTH)).round() as usize;
+        if meets {
+            estimate.min(count.saturating_sub(self.length))
+        } else {
+            estimate.max(count + self.length)
+        }
     }
 }
 

@@ -22,11 +22,15 @@ use crate::survive::{Failures, Survival, Trial};
 const HISTORY_EFFORT: f64 = 0.15;
 /// The share of a repair's effort for finding out whether the rules can be kept on a set of bins.
 const RULES_EFFORT: f64 = 0.1;
+/// Once there is one start, the others get this share of that.
+const LATER_STARTS_EFFORT: f64 = 0.1;
+/// Up to this many units, a repair with this share of the effort proves whether any plan meets the risk.
+pub(super) const PROVABLE_UNITS: usize = 10;
+const PROVING_EFFORT: f64 = 0.3;
 /// Up to this many units, a plan that misses the risk is repaired with the risk as a rule, with
-/// this share of the effort. Up to the third figure that proves whether any plan meets it.
+/// this share of the effort.
 const FEW_UNITS: usize = 24;
 const FEW_UNITS_EFFORT: f64 = 0.003;
-pub(super) const PROVABLE_UNITS: usize = 10;
 /// So is a larger plan that misses it in at most this share of its bins. The search's blur hides
 /// that a service which fills a bin needs it to itself.
 const FEW_BINS: f64 = 0.25;
@@ -161,7 +165,7 @@ impl<'a> Sizer<'a> {
         {
             return Ok(vec![first?]);
         }
-        let brief = Patience { effort: 0.1 * patience.effort, ..patience };
+        let brief = Patience { effort: LATER_STARTS_EFFORT * patience.effort, ..patience };
         let second = is_normal.then(|| planner.simple(book, Method::MeanSd, brief).ok()).flatten();
         let others: Vec<_> = second
             .into_iter()
@@ -268,8 +272,11 @@ impl<'a> Sizer<'a> {
             let breaches = book.breaches(&crate::index::all_placed(&fleet.bin_of)).len();
             let is_close = breaches as f64 <= (FEW_BINS * book.bin_count() as f64).max(1.0);
             if !proven && (book.units.count() <= FEW_UNITS || is_close) {
-                let effort =
-                    if book.units.count() <= PROVABLE_UNITS { 0.3 } else { FEW_UNITS_EFFORT };
+                let effort = if book.units.count() <= PROVABLE_UNITS {
+                    PROVING_EFFORT
+                } else {
+                    FEW_UNITS_EFFORT
+                };
                 match self.planner.adapt(&book, &fleet.bin_of, self.patience(effort, pace)) {
                     Ok(repaired) => fleet.bin_of = book.units.by_service(&repaired),
                     Err(error) => hopeless = matches!(error, Error::Impossible(_)),

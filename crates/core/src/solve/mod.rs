@@ -30,6 +30,8 @@ pub(crate) const BLUR: f64 = 0.9;
 /// blur, each time with this share of the effort.
 const SHARPER: [f64; 3] = [0.3, 0.1, 0.01];
 const SHARPER_EFFORT: f64 = 0.3;
+/// Those searches are rare, so the progress and the time limit leave them only what lies past this.
+const SHARPER_FROM: f64 = 0.9;
 /// A preference gives way to a rise in overflow of this share of a bin's capacity, or to this rise
 /// in probability. Both are far above what blur alone adds to a bin that still fits.
 const PREFERENCE_OVERFLOW: f64 = 0.03;
@@ -221,9 +223,10 @@ impl Planner {
         let (starts, job) = (self.starts(book, pace)?, self.job(book));
         let optimiser = self.optimiser(book, scenarios, Caution::blurred(BLUR));
         if scenarios.is_some() {
-            let (bin_of, _) = self.improve(&*optimiser, &job, starts.clone(), &pace.part(0.0, 0.9));
+            let (bin_of, _) =
+                self.improve(&*optimiser, &job, starts.clone(), &pace.part(0.0, SHARPER_FROM));
             return Ok((
-                self.no_worse_than(starts, bin_of, &job, scenarios, &pace.part(0.9, 1.0)),
+                self.no_worse_than(starts, bin_of, &job, scenarios, &pace.part(SHARPER_FROM, 1.0)),
                 false,
             ));
         }
