@@ -70,9 +70,19 @@ pub(crate) fn highest(values: impl IntoIterator<Item = f64>) -> f64 {
     values.into_iter().fold(0.0, f64::max)
 }
 
+/// Adds a series to running sums, with the widest instructions that the processor has.
+pub(crate) fn add_series(sums: &mut [f64], series: &[f32]) {
+    #[inline(always)]
+    fn run(sums: &mut [f64], series: &[f32]) {
+        for (sum, &x) in sums.iter_mut().zip(series) {
+            *sum += f64::from(x);
+        }
+    }
+    fearless_simd::dispatch!(fearless_simd::Level::new(), _ => run(sums, series));
+}
+
 /// The indices of `keys`, from the lowest key to the highest. Ties keep their order.
 pub(crate) fn ascending(keys: impl IntoIterator<Item = f64>) -> Vec<usize> {
-    use rayon::slice::ParallelSliceMut;
     // A key's bits, arranged to sort as the number does, with its index below them.
     let ordered =
         |key: f64| key.to_bits() ^ if key.is_sign_negative() { u64::MAX } else { 1 << 63 };
@@ -81,6 +91,7 @@ pub(crate) fn ascending(keys: impl IntoIterator<Item = f64>) -> Vec<usize> {
         .enumerate()
         .map(|(index, key)| u128::from(ordered(key)) << 64 | index as u128)
         .collect();
-    keyed.par_sort_unstable();
+    // The standard sort takes half the work of a parallel one, and callers run side by side.
+    keyed.sort_unstable();
     keyed.into_iter().map(|key| key as u64 as usize).collect()
 }

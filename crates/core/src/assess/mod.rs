@@ -107,7 +107,10 @@ impl<'a> Assessor<'a> {
         mut stopped: Option<Stopped>,
     ) -> Plan {
         let (problem, Planner { model, objective, .. }) = (self.book.problem, self.planner);
-        let gauge = Gauge::new(problem, model, bin_of);
+        let (gauge, (breaches, (mut warnings, coverage))) = rayon::join(
+            || Gauge::new(problem, model, bin_of),
+            || (self.book.breaches(&all_placed(bin_of)), warnings::survey(&self.usable, model)),
+        );
         let cost = gauge.cost(objective);
         let searched = method == Some(Method::Auto) && model == Model::Normal;
         let bound = match stopped {
@@ -122,13 +125,11 @@ impl<'a> Assessor<'a> {
             stopped = Some(Stopped::Optimal);
         }
         let shown = |bound: Cost| self::gap(cost, bound).map(|_| bound.value().min(cost.value()));
-        let (mut warnings, coverage) = warnings::survey(&self.usable, model);
         let (forecast, bins) = self.bins_with_forecast(&gauge, bin_of);
         warnings.extend(self.forecaster.as_ref().and_then(Forecaster::warning));
         warnings.extend(self.baseline.is_err().then(|| {
             "balanced-mean was not made to keep the rules, so its figure ignores them".into()
         }));
-        let breaches = self.book.breaches(&all_placed(bin_of));
         let broken = |force| {
             breaches
                 .iter()

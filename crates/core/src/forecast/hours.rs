@@ -16,7 +16,7 @@ use super::{Forecast, Horizon, LANES, Outlook, Traits, affordable, even_out};
 use crate::error::Result;
 use crate::index::Service;
 use crate::problem::{DAY, Demand, HOUR, Problem, Timeline, WEEK};
-use crate::statistics::scattered;
+use crate::statistics::{add_series, scattered};
 
 /// More scenarios show rare bursts better, and slow a decision down.
 const SCENARIOS: usize = 768;
@@ -216,7 +216,7 @@ impl Band {
         let mut load = vec![0.0; self.draws * self.leads.len()];
         for service in services {
             let series = &self.series[part][service.number() * load.len()..];
-            load.iter_mut().zip(series).for_each(|(sum, &x)| *sum += f64::from(x));
+            add_series(&mut load, series);
         }
         load
     }

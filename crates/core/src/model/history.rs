@@ -16,6 +16,7 @@ use crate::forecast::{Forecast, LANES, Outlook};
 use crate::index::{BinId, By, Unit};
 use crate::objective::{Objective, Term};
 use crate::problem::Problem;
+use crate::statistics::add_series;
 
 /// The share of a bin's drift that is taken from its capacity instead of its own services. Drift
 /// is hard to foresee, and this stops the search from crowding the doubtful services together.
@@ -155,10 +156,7 @@ impl HistoryPricing {
             let capacity: f64 = self.empty.iter().map(|sums| sums[part].capacity).sum();
             let (mut excess, mut even) = (vec![-capacity; worst.len()], Totals::default());
             for (unit, traits) in outlook.traits.iter_enumerated() {
-                excess
-                    .iter_mut()
-                    .zip(self.series(outlook, Some(unit)))
-                    .for_each(|(sum, &x)| *sum += f64::from(x));
+                add_series(&mut excess, self.series(outlook, Some(unit)));
                 even.drift += traits.drift / bins;
                 even.variance += traits.drift.powi(2) / bins;
             }

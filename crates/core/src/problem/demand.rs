@@ -10,7 +10,7 @@ use rayon::prelude::*;
 use super::{Timeline, gaps};
 use crate::error::{Result, ensure, listed};
 use crate::index::{Each, Service};
-use crate::statistics::{highest, moments, quantile};
+use crate::statistics::{add_series, highest, moments, quantile};
 
 /// The largest amount accepted anywhere. It keeps sums and squares finite.
 pub(crate) const LARGEST: f64 = 1e30;
@@ -280,8 +280,7 @@ impl Demand {
         }
         let mut load = vec![0.0; self.slots()];
         for service in services {
-            let series = self.series(resource, service);
-            load.iter_mut().zip(series).for_each(|(sum, &x)| *sum += f64::from(x));
+            add_series(&mut load, self.series(resource, service));
         }
         load
     }

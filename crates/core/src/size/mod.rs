@@ -189,14 +189,11 @@ impl Asker<'_> {
         let later = later.with_bins(fleet.problem.bins().to_vec());
         let book = Rulebook::unchecked(&fleet.problem, &Situation::default());
         let held_back = assess::held_back(&self.planner, &book, &later, &fleet.bin_of);
-        let used: Vec<_> = Gauge::new(&later, Model::History, &fleet.bin_of)
-            .bins
-            .into_iter()
-            .filter(|bin| !bin.services.is_empty())
-            .collect();
+        let gauge = Gauge::new(&later, Model::History, &fleet.bin_of);
+        let used: Vec<_> = gauge.bins.iter().filter(|bin| !bin.services.is_empty()).collect();
         let met = used.iter().map(|bin| bin.probability.value()).sum::<f64>() / used.len() as f64;
         let warning = self.goal.filter(|goal| met > goal.risk).map(|Goal { risk, .. }| {
-            let larger = percent(scale::needed(&later, Model::History, &fleet.bin_of, risk) - 1.0);
+            let larger = percent(scale::needed(&gauge, risk) - 1.0);
             let remedy = if self.settings.as_seen { "leave out --as-seen for a margin" } else { "if such changes go on, allow for them with --growth" };
             format!(
                 "the risk did not hold on held-back data: sized on the earlier slots, the bins overflowed {} of the later ones, not {}. Bins {larger} larger would all have held; {remedy}",

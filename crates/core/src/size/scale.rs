@@ -6,7 +6,6 @@ use crate::gauge::{Gauge, probability};
 use crate::index::ServiceBins;
 use crate::pace::Pace;
 use crate::problem::{Bin, Problem};
-use crate::settings::Model;
 use crate::statistics::highest;
 use crate::words::percent;
 
@@ -14,6 +13,11 @@ use crate::words::percent;
 const CUTS: [f64; 6] = [0.0, 0.08, 0.03, 0.01, 0.003, 0.0];
 /// The share of the effort for each plan.
 const EFFORT: f64 = 0.3;
+/// A round is repeated, at most this often, while it gains its cut and at least this share.
+const MOST_REPEATS: usize = 8;
+const LEAST_GAIN: f64 = 0.003;
+/// Bins that hard limits rule out are doubled fewer times than this.
+const MOST_DOUBLINGS: i32 = 40;
 
 /// The multiple that a placement needs, the one that it was planned at, and the placement.
 type Scaled = (f64, f64, ServiceBins);
@@ -48,7 +52,7 @@ fn shrink(sizer: &Sizer, goal: Goal, standby: bool, pace: &Pace) -> Result<Scale
         } else {
             sizer.plan(bins, hint, EFFORT, pace)?.0
         };
-        let measure = |bin_of: &ServiceBins| needed(problem, model, bin_of, risk);
+        let measure = |bin_of: &ServiceBins| needed(&Gauge::new(problem, model, bin_of), risk);
         let after_loss = sizer
             .survival(&fleet, goal, f64::INFINITY, pace, measure)?
             .map_or(0.0, |survival| survival.risk);
@@ -56,7 +60,7 @@ fn shrink(sizer: &Sizer, goal: Goal, standby: bool, pace: &Pace) -> Result<Scale
     };
     // Hard limits may rule out the given bins, so start from whatever multiple they allow.
     let mut best = try_at(1.0, None, &pace.step(0, CUTS.len() + 1));
-    for doubling in (1..40).take_while(|_| problem.hard.contains(&true)) {
+    for doubling in (1..MOST_DOUBLINGS).take_while(|_| problem.hard.contains(&true)) {
         if best.is_err() {
             best = try_at(2f64.powi(doubling), None, &pace.step(0, CUTS.len() + 1)).or(best);
         }
@@ -70,9 +74,9 @@ fn shrink(sizer: &Sizer, goal: Goal, standby: bool, pace: &Pace) -> Result<Scale
     }
     for (round, cut) in CUTS.into_iter().enumerate() {
         let pace = pace.step(round + 1, CUTS.len() + 1);
-        for _ in (0..8).take_while(|_| !pace.is_over()) {
+        for _ in (0..MOST_REPEATS).take_while(|_| !pace.is_over()) {
             let Ok(found) = try_at(best.0 * (1.0 - cut), Some(&best.2), &pace) else { break };
-            let worthwhile = found.0 < best.0 * (1.0 - cut.max(0.003));
+            let worthwhile = found.0 < best.0 * (1.0 - cut.max(LEAST_GAIN));
             if found.0 < best.0 {
                 best = found;
             }
@@ -105,8 +109,8 @@ pub(super) fn risk_at(problem: &Problem, gauge: &Gauge, scale: f64) -> f64 {
 }
 
 /// The least multiple of the bins at which a placement meets the risk and the hard limits.
-pub(super) fn needed(problem: &Problem, model: Model, bin_of: &ServiceBins, risk: f64) -> f64 {
-    let gauge = Gauge::new(problem, model, bin_of);
+pub(super) fn needed(gauge: &Gauge, risk: f64) -> f64 {
+    let problem = gauge.problem;
     // No resource may use more than the whole risk; if none uses more than its share, that is enough.
     let [mut low, mut high] = [risk, risk / problem.priced().len().max(1) as f64].map(|risk| {
         highest(gauge.bins.iter().zip(&problem.bins).flat_map(|(reading, bin)| {
@@ -124,7 +128,7 @@ pub(super) fn needed(problem: &Problem, model: Model, bin_of: &ServiceBins, risk
     });
     while high.is_finite() && high - low > 1e-7 * high {
         let middle = 0.5 * (low + high);
-        *(if risk_at(problem, &gauge, middle) <= risk { &mut high } else { &mut low }) = middle;
+        *(if risk_at(problem, gauge, middle) <= risk { &mut high } else { &mut low }) = middle;
     }
     high * (1.0 + 1e-9)
 }

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::SingleType;
 use super::scale::needed;
 use crate::error::{Error, Result};
-use crate::gauge;
+use crate::gauge::{self, Gauge};
 use crate::index::{BinId, ServiceBins, UnitBins};
 use crate::model::Caution;
 use crate::objective::Objective;
@@ -86,6 +86,8 @@ pub(super) struct Attempt {
     /// The best plan found, whether or not it meets the goal.
     pub answer: Answer,
     pub meets: bool,
+    /// How many bins miss the risk, losses aside.
+    risky_bins: usize,
     /// Whether it is proven that no plan on these bins meets the risk.
     pub hopeless: bool,
     /// The multiple of the bins that the plan needs for the risk, losses aside.
@@ -264,36 +266,41 @@ impl<'a> Sizer<'a> {
     }
 
     /// `proven` says that no plan has a lower risk.
-    fn judged(&self, mut fleet: Fleet, proven: bool, goal: Goal, pace: &Pace) -> Result<Attempt> {
-        let mut hopeless = false;
-        if self.risk(&fleet.problem, &fleet.bin_of) > goal.risk {
-            hopeless = proven;
-            let book = self.book_with_risk(&fleet.problem, goal.risk);
-            let breaches = book.breaches(&crate::index::all_placed(&fleet.bin_of)).len();
-            let is_close = breaches as f64 <= (FEW_BINS * book.bin_count() as f64).max(1.0);
-            if !proven && (book.units.count() <= FEW_UNITS || is_close) {
-                let effort = if book.units.count() <= PROVABLE_UNITS {
-                    PROVING_EFFORT
-                } else {
-                    FEW_UNITS_EFFORT
-                };
-                match self.planner.adapt(&book, &fleet.bin_of, self.patience(effort, pace)) {
-                    Ok(repaired) => fleet.bin_of = book.units.by_service(&repaired),
-                    Err(error) => hopeless = matches!(error, Error::Impossible(_)),
-                }
+    fn judged(&self, fleet: Fleet, proven: bool, goal: Goal, pace: &Pace) -> Result<Attempt> {
+        let attempt = self.survived(fleet, goal, pace)?;
+        if attempt.risky_bins == 0 || proven {
+            return Ok(Attempt { hopeless: attempt.risky_bins > 0, ..attempt });
+        }
+        let fleet = attempt.answer.fleet.clone();
+        let book = self.book_with_risk(&fleet.problem, goal.risk);
+        let is_close = attempt.risky_bins as f64 <= (FEW_BINS * book.bin_count() as f64).max(1.0);
+        if book.units.count() > FEW_UNITS && !is_close {
+            return Ok(attempt);
+        }
+        let effort =
+            if book.units.count() <= PROVABLE_UNITS { PROVING_EFFORT } else { FEW_UNITS_EFFORT };
+        match self.planner.adapt(&book, &fleet.bin_of, self.patience(effort, pace)) {
+            Ok(repaired) => {
+                let bin_of = book.units.by_service(&repaired);
+                self.survived(Fleet { bin_of, problem: fleet.problem.clone() }, goal, pace)
+            }
+            Err(error) => {
+                Ok(Attempt { hopeless: matches!(error, Error::Impossible(_)), ..attempt })
             }
         }
-        Ok(Attempt { hopeless, ..self.survived(fleet, goal, pace)? })
     }
 
     fn survived(&self, fleet: Fleet, goal: Goal, pace: &Pace) -> Result<Attempt> {
+        let gauge = Gauge::new(&fleet.problem, self.planner.model, &fleet.bin_of);
+        let risky_bins =
+            gauge.bins.iter().filter(|bin| bin.probability.value() > goal.risk).count();
+        let (holds, scale) = (risky_bins == 0, needed(&gauge, goal.risk));
         let measure = |bin_of: &ServiceBins| self.risk(&fleet.problem, bin_of);
-        let holds = measure(&fleet.bin_of) <= goal.risk;
         let survival =
             if holds { self.survival(&fleet, goal, goal.risk, pace, measure)? } else { None };
         let meets = holds && survival.as_ref().is_none_or(|survival| survival.risk <= goal.risk);
-        let scale = needed(&fleet.problem, self.planner.model, &fleet.bin_of, goal.risk);
-        Ok(Attempt { answer: Answer { survival, ..fleet.into() }, meets, hopeless: false, scale })
+        let answer = Answer { survival, ..fleet.into() };
+        Ok(Attempt { answer, meets, risky_bins, hopeless: false, scale })
     }
 
     /// The answer with as many preferences mended as its goal leaves room for.
