@@ -1,6 +1,7 @@
 """The history model on a generated week of five-minute samples, beside `pandas.read_csv`.
 
 python benchmarks/scale.py target/release/stochpack
+python benchmarks/scale.py target/release/stochpack --only place --services 10000 100000
 """
 
 import tempfile
@@ -11,6 +12,8 @@ import pandas as pd
 from harness import beside_pandas, heading, measured, parser, row
 
 WEEK = 2016
+BINS_PER_100 = 3
+HEADROOM = 1.05
 BASELINES = ["balanced-mean", "largest-first", "p95", "mean-sd"]
 
 
@@ -33,39 +36,42 @@ def write_weeks(services: int, files: list[Path]) -> float:
     return totals[0]
 
 
-def time_commands(binary: Path, services: int, count: int, folder: Path) -> None:
+def measure(binary: Path, services: int, parts: list[str], folder: Path) -> None:
     seen, unseen, plan, start = (folder / f"{n}.csv" for n in ["seen", "next", "plan", "start"])
-    capacity = f"{1.05 * write_weeks(services, [seen, unseen]) / count:.1f}"
+    count = max(2, services * BINS_PER_100 // 100)
+    busy = write_weeks(services, [seen, unseen] if "next-week" in parts else [seen])
+    capacity = f"{HEADROOM * busy / count:.1f}"
     bins = f"--bins={count}x{capacity}"
     measured(binary, "place", seen, bins, "--method=mean-sd", "--output", start)
     commands: dict[str, list[object]] = {
         "place": ["place", seen, bins],
         "rebalance": ["rebalance", seen, bins, "--current", start],
-        "rebalance --every 1h": ["rebalance", seen, bins, "--current", start, "--every=1h"],
-        "size --risk 1%": ["size", seen, "--capacity", capacity, "--risk=1%"],
+        "hourly": ["rebalance", seen, bins, "--current", start, "--every=1h"],
+        "size": ["size", seen, "--capacity", capacity, "--risk=1%"],
     }
-    for name, words in commands.items():
-        run, pandas = beside_pandas(seen, binary, *words, "--output", plan, runs=2)
+    for name in filter(parts.__contains__, commands):
+        run, pandas = beside_pandas(seen, binary, *commands[name], "--output", plan)
         times = f"{run.seconds:.2f} s", f"{run.seconds / pandas:.1f}"
-        row(f"`{name}`", f"{services:,} on {count:,}", *times, f"{run.megabytes:.0f} MB")
+        row(name, f"{services:,} on {count:,}", *times, f"{run.megabytes:.0f} MB")
 
     def next_week(method: str) -> float:
         measured(binary, "place", seen, bins, "--method", method, "--output", plan)
         replay = measured(binary, "evaluate", unseen, bins, "--plan", plan, "--format=json")
         return float(replay.json()["cost"])
 
-    ratio = next_week("auto") / min(map(next_week, BASELINES))
-    row("next week's overflow against the best baseline", "", f"{ratio:.2f}", "", "")
+    if "next-week" in parts:
+        ratio = next_week("auto") / min(map(next_week, BASELINES))
+        row("next week's overflow against the best baseline", "", f"{ratio:.2f}", "", "")
 
 
 def main() -> None:
-    arguments = parser(__doc__)
+    arguments = parser(__doc__, ["place", "rebalance", "hourly", "size", "next-week"])
     arguments.add_argument("--services", type=int, nargs="+", default=[500, 10_000])
     chosen = arguments.parse_args()
     heading("command", "services on bins", "time", "× pandas", "peak memory")
     with tempfile.TemporaryDirectory() as folder:
         for services in chosen.services:
-            time_commands(chosen.binary, services, max(2, services * 3 // 100), Path(folder))
+            measure(chosen.binary, services, chosen.only, Path(folder))
 
 
 if __name__ == "__main__":
