@@ -275,11 +275,12 @@ mod tests {
 
     #[test]
     fn the_bound_never_exceeds_the_exact_optimum() {
-        let mut tighter = 0;
+        let mut tighter = [0; 3];
         for seed in 0..24 {
             let mut random = Random::seed_from_u64(seed);
-            let mean: Vec<_> =
-                (0..11).map(|i| if seed % 2 == 0 && i < 3 { 20.0 } else { 10.0 }).collect();
+            let mean: Vec<_> = (0..11)
+                .map(|i| if i < 3 { [20.0, 10.0, 15.0, 10.0][seed as usize % 4] } else { 10.0 })
+                .collect();
             let variance = (0..11).map(|_| random.random_range(0.0_f64..2.5).powi(4)).collect();
             let bin = |j: usize| {
                 Bin::new(
@@ -303,8 +304,16 @@ mod tests {
             );
             let bound = bound.map_or(0.0, Cost::value);
             assert!(bound <= exact.cost, "seed {seed}: {bound} above {}", exact.cost);
-            tighter += usize::from(bound > 1.02 * fractional);
+            tighter[seed as usize % 3] += usize::from(bound > 1.02 * fractional);
         }
-        assert!(tighter > 8, "{tighter}");
+        assert!(tighter.iter().all(|&of_objective| of_objective > 1), "{tighter:?}");
+    }
+
+    #[test]
+    fn the_quantum_is_the_largest_amount_that_divides_every_mean() {
+        let quantum = |means: &[f64], smallest| super::quantum(means.iter().copied(), smallest);
+        assert_eq!(quantum(&[6.0, 9.0, 15.0], 1.0), Some(3.0));
+        assert_eq!(quantum(&[6.0, 9.0, 15.0], 4.0), None);
+        assert_eq!(quantum(&[1.0, 2f64.sqrt()], 0.0), None);
     }
 }

@@ -124,3 +124,6 @@ fn normal(problem: &Problem, resource: usize, objective: Objective) -> Bound {
     });
     Bound { cost: floor.max(fractional.unwrap_or(Cost::ZERO)).times(SAFETY), fractional }
 }
+
+#[cfg(test)]
+mod tests;

@@ -213,3 +213,6 @@ pub(crate) fn withheld(fault: &str) -> Error {
 fn fingerprint(value: impl std::hash::Hash) -> u64 {
     foldhash::quality::FixedState::default().hash_one(value)
 }
+
+#[cfg(test)]
+mod tests;

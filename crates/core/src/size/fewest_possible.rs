@@ -99,3 +99,56 @@ fn rivals(sizer: &Sizer, risk: f64) -> usize {
     }
     rivals.len()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::solve::Planner;
+    use crate::{Bin, Demand, Settings, Timeline};
+
+    const SERVICES: usize = 30;
+    const SLOTS: usize = 300;
+
+    fn names() -> Vec<String> {
+        (0..SERVICES).map(|i| i.to_string()).collect()
+    }
+
+    fn history(sample: impl Fn(usize, usize) -> f32) -> Demand {
+        let samples = (0..SERVICES * SLOTS).map(|cell| sample(cell / SLOTS, cell % SLOTS));
+        Demand::history("cpu", names(), Timeline::numbered(0.0, 1.0, SLOTS), samples.collect())
+            .unwrap()
+    }
+
+    /// On bins of 30.
+    fn bound(demand: Demand, risk: f64) -> usize {
+        let problem = Problem::new(demand, Bin::equal(1, &[30.0])).unwrap();
+        let planner = Planner::new(&problem, &Settings::default()).unwrap();
+        fewest_possible(&Sizer::new(&problem, planner, &[]), risk, 2 * SERVICES)
+    }
+
+    #[test]
+    fn equal_services_need_a_bin_for_each_two_once_three_do_not_fit() {
+        let equal = |mean: f64, variance: f64| {
+            Demand::summary("cpu", names(), vec![mean; SERVICES], vec![variance; SERVICES]).unwrap()
+        };
+        assert_eq!([10.0, 10.1].map(|mean| bound(equal(mean, 0.0), 0.01)), [10, 15]);
+        // Three have a deviation of 3, so at 1% their means may add up to 30 − 6.98.
+        assert_eq!([7.65, 7.7].map(|mean| bound(equal(mean, 3.0), 0.01)), [10, 15]);
+    }
+
+    #[test]
+    fn services_that_rest_in_turn_share_a_bin_only_if_their_rests_cover_the_time() {
+        let resting = |slots: usize| {
+            history(|service, slot| if slot / slots == service % 3 { 0.0 } else { 10.5 })
+        };
+        // Three rests of 90 slots leave all three busy in 30, which a risk of 10% just allows.
+        assert!(bound(resting(90), 0.1) <= 10);
+        assert_eq!(bound(resting(89), 0.1), 15);
+    }
+
+    #[test]
+    fn services_that_burst_together_need_a_bin_each() {
+        let bursting = history(|_, slot| if slot % 20 == 0 { 16.0 } else { 1.0 });
+        assert_eq!(bound(bursting, 0.01), SERVICES);
+    }
+}

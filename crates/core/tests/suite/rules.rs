@@ -125,3 +125,67 @@ fn a_declared_service_is_placed_at_its_size() {
     assert!(bin_of[0] == bin_of[1] && bin_of[1] != bin_of[2]);
     assert_eq!(plan.bins[bin_of[2]].resources[0].mean, 9.0);
 }
+
+/// Thirty steady services of 1, too many to search through, on these bins and under these rules.
+fn thirty(bins: Vec<Bin>, ruled: usize, rule: impl Fn(usize, &mut Rule)) -> Problem {
+    let services = Normal { mean: vec![1.0; 30], variance: vec![0.0; 30], capacity: Vec::new() };
+    let mut rules: Vec<_> = names(ruled).into_iter().map(Rule::new).collect();
+    rules.iter_mut().enumerate().for_each(|(service, each)| rule(service, each));
+    Problem::new(services.demand("cpu"), bins).unwrap().with_rules(rules).unwrap()
+}
+
+fn three_bins(change: impl Fn(&mut Bin)) -> Vec<Bin> {
+    let mut bins = Bin::equal(3, &[20.0]);
+    bins.iter_mut().for_each(change);
+    bins
+}
+
+#[test]
+fn a_conflict_that_needs_no_search_is_put_in_its_own_words() {
+    let (plain, one) = (|| three_bins(|_| {}), |name: &str| vec![name.to_string()]);
+    let hard = |problem: Problem| problem.with_hard("cpu").unwrap();
+    let cases = [
+        (
+            thirty(plain(), 4, |_, rule| rule.apart = one("db")),
+            "apart group 'db' needs 4 bins but can use 3",
+        ),
+        (
+            thirty(three_bins(|bin| bin.max_services = Some(9)), 0, |_, _| {}),
+            "room for 27 services, but there are 30",
+        ),
+        (
+            hard(thirty(Bin::equal(3, &[9.8]), 0, |_, _| {})),
+            "need 30 cpu, but the bins' hard limits add up to 29.4",
+        ),
+        (
+            hard(thirty(plain(), 21, |_, rule| rule.together = one("app"))),
+            "together 'app', hard limit on cpu; relax one of them or add a bin",
+        ),
+        (
+            thirty(three_bins(|bin| bin.cordoned = bin.name == "bin2"), 1, |_, rule| {
+                rule.allow = one("bin2")
+            }),
+            "no bin can take 's0' under the rules: allow",
+        ),
+    ];
+    for (problem, expected) in cases {
+        let result = place(&problem, &settings(Objective::Overflow));
+        let Err(Error::Impossible(text)) = result else { panic!("{expected}") };
+        assert!(text.contains(expected), "{text}");
+    }
+    let just_enough = hard(thirty(
+        three_bins(|bin| (bin.max_services, bin.capacity[0]) = (Some(10), 10.0)),
+        0,
+        |_, _| {},
+    ));
+    assert_eq!(place(&just_enough, &quick(Objective::Overflow)).unwrap().cost, 0.0);
+}
+
+#[test]
+fn evaluate_lists_a_broken_preference_apart_from_the_rules() {
+    let problem = thirty(three_bins(|_| {}), 2, |_, rule| rule.prefer = vec!["bin2".into()]);
+    let bin_of: Vec<_> = (0..30).map(|service| service % 3).collect();
+    let plan = evaluate(&problem, &given(&bin_of), &settings(Objective::Overflow)).unwrap();
+    assert_eq!(plan.broken_preferences, ["'s0' is on 'bin1', but it prefers 'bin2'"]);
+    assert!(plan.broken_rules.is_empty());
+}
