@@ -90,3 +90,35 @@ fn a_flag_with_no_effect_gets_a_warning() {
             .contains("no effect")
     );
 }
+
+/// Four bins of 10, of which the first holds a service of 12 and one of 3.
+fn with_an_oversized_service(flags: &str) -> (Scratch, String) {
+    let scratch = Scratch::new();
+    scratch.write("demand.csv", "service,mean,variance\nbig,12,0.01\nx,3,0.01\ny,3,0.01\n");
+    scratch.write("now.csv", "service,bin\nbig,bin1\nx,bin1\ny,bin2\n");
+    (scratch, format!("rebalance demand.csv --bins 4x10 --current now.csv {flags}"))
+}
+
+#[test]
+fn stopping_early_is_not_offered_before_a_drain_is_done() {
+    let (scratch, command) = with_an_oversized_service("--drain bin1");
+    let text = scratch.ok(&command);
+    assert!(text.contains("Make 2 moves") && !text.contains("Stopping early"), "{text}");
+}
+
+#[test]
+fn a_repair_that_an_oversized_service_limits_says_so() {
+    let (scratch, command) = with_an_oversized_service("--hard demand");
+    let warnings = scratch.json(&command)["warnings"].to_string();
+    assert!(warnings.contains("only as far as they can while 'big' stays"), "{warnings}");
+}
+
+#[test]
+fn a_sizing_shows_its_zones_and_its_savings_in_each_resource() {
+    let scratch = Scratch::new();
+    let zoned = "size examples/services.csv --capacity 150 --risk 1% --survive zone --zones a,b,c";
+    assert!(scratch.ok(zoned).contains("a: bin1, bin4"));
+    let scaled = scratch.ok(&format!("size {USAGE} --bins examples/hosts.csv --risk 1%"));
+    let peak = scaled.lines().find(|line| line.starts_with("each service's peak")).unwrap();
+    assert!(peak.contains("% cpu, ") && peak.contains("% mem"), "{peak}");
+}

@@ -100,6 +100,11 @@ pub(crate) fn per_resource(plan: &Plan, amounts: &[f64], word: fn(f64) -> String
     amounts.iter().zip(names).map(named).collect::<Vec<_>>().join(", ")
 }
 
+/// The chance that a risk holds. It comes from a few dozen futures, which cannot show certainty.
+pub(crate) fn chance(confidence: f64) -> String {
+    if confidence > 0.95 { "over 95%".into() } else { format!("{:.0}%", 100.0 * confidence) }
+}
+
 /// The first few names, and a count of the rest.
 pub(crate) fn some_of(names: &[String]) -> String {
     const SHOWN: usize = 8;

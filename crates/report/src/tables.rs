@@ -1,10 +1,12 @@
 //! The tables of a result, as text.
 
 use stochpack_core::words::{number, percent};
-use stochpack_core::{Backtest, BinRisk, Cell, Note, Operation, Plan, Rebalance, Sizing, Window};
+use stochpack_core::{
+    Backtest, BinRisk, Cell, Note, Operation, Plan, Provision, Rebalance, Sizing, Window,
+};
 
 use crate::Outcome;
-use crate::figures::{amount, has_only_limits, has_several_resources, per_resource};
+use crate::figures::{amount, chance, has_only_limits, has_several_resources, per_resource};
 
 /// A backtest's table of methods has a column for at most this many windows.
 const WINDOW_COLUMNS: usize = 6;
@@ -272,28 +274,46 @@ fn single_types(sizing: &Sizing) -> Table {
     )
 }
 
+/// The share of a rule of thumb's capacity that the answer saves: in each resource, if they differ.
+fn saved(sizing: &Sizing, other: &Provision) -> String {
+    let pairs = sizing.total_capacity.iter().zip(&other.total_capacity);
+    let shares: Vec<_> = pairs.map(|(ours, theirs)| 1.0 - ours / theirs).collect();
+    let least = percent(other.saving);
+    let are_finite = shares.iter().all(|share| share.is_finite());
+    if are_finite && shares.iter().any(|&share| percent(share) != least) {
+        per_resource(&sizing.plan, &shares, percent)
+    } else {
+        least
+    }
+}
+
 fn savings(sizing: &Sizing) -> Table {
-    let row = |name: String, bins: Option<usize>, capacity: &[f64], shares: [Option<f64>; 3]| {
-        let first = [
-            name,
-            or_none(bins, |bins| bins.to_string()),
-            per_resource(&sizing.plan, capacity, number),
-        ];
-        first.into_iter().chain(shares.map(|share| or_none(share, percent))).collect()
+    let plan = &sizing.plan;
+    let row = |name: String,
+               bins: Option<usize>,
+               capacity: &[f64],
+               saved: String,
+               [risk, confidence]: [Option<f64>; 2]| {
+        let (bins, capacity) =
+            (or_none(bins, |bins| bins.to_string()), per_resource(plan, capacity, number));
+        vec![name, bins, capacity, saved, or_none(risk, percent), or_none(confidence, chance)]
     };
     let ours = row(
         "this answer".into(),
         Some(sizing.bin_count),
         &sizing.total_capacity,
-        [None, sizing.forecast_risk, sizing.confidence],
+        NONE.into(),
+        [sizing.forecast_risk, sizing.confidence],
     );
     let others = sizing.alternatives.iter().chain(&sizing.further_alternatives).map(|other| {
         let basis = if other.basis == "configured" { "configured size" } else { &other.basis };
+        let ahead = [other.forecast_risk, other.confidence];
         row(
             format!("each service's {basis}"),
             other.bin_count,
             &other.total_capacity,
-            [Some(other.saving), other.forecast_risk, other.confidence],
+            saved(sizing, other),
+            ahead,
         )
     });
     let columns =

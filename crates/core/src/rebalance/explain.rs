@@ -86,6 +86,13 @@ impl Teller<'_> {
         steps.iter().enumerate().map(tell).collect()
     }
 
+    /// How many moves it takes to make the last forced one.
+    pub fn needed_moves(&self) -> usize {
+        let is_forced =
+            |step: &Step| self.forced.contains(&self.running.book.units.of(step.service));
+        self.route.steps.iter().rposition(is_forced).map_or(0, |last| last + 1)
+    }
+
     fn name(&self, bin: BinId) -> &str {
         &self.running.problem.bins[bin].name
     }

@@ -237,10 +237,10 @@ impl Reporter<'_> {
             breaches: &breaches,
             day_ahead: day_ahead.as_ref(),
         };
-        let moves = teller.moves(gauge);
+        let (moves, needed_moves) = (teller.moves(gauge), teller.needed_moves());
 
         plan.warnings.extend(stranded_warning(running));
-        plan.warnings.extend(breach_warnings(&breaches));
+        plan.warnings.extend(breach_warnings(running, &breaches));
         if !running.situation.drained.is_empty() {
             plan.warnings.extend(explain::strain(&current_bins, &plan.bins));
         }
@@ -267,6 +267,7 @@ impl Reporter<'_> {
             needed_again: None,
             survival: None,
             day_ahead,
+            needed_moves,
         })
     }
 }
@@ -293,11 +294,23 @@ fn recheck(running: &Running, route: &Route) -> Result<()> {
     Ok(())
 }
 
-fn breach_warnings(breaches: &[Breach]) -> impl Iterator<Item = String> {
+fn breach_warnings(running: &Running, breaches: &[Breach]) -> Vec<String> {
+    let warning = |breach: &Breach| {
+        let mut stranded = running.situation.stranded.iter();
+        let extent = match stranded.find(|(service, _)| breach.services.contains(service)) {
+            Some(&(service, _)) => format!(
+                " only as far as they can while '{}' stays",
+                running.problem.demand.name(service)
+            ),
+            None => String::new(),
+        };
+        format!(
+            "the current placement breaks a rule, which the moves repair{extent}: {}",
+            breach.text
+        )
+    };
     let broken = breaches.iter().filter(|breach| breach.force == Force::Rule);
-    broken.take(WARNED_BREACHES).map(|breach| {
-        format!("the current placement breaks a rule, which the moves repair: {}", breach.text)
-    })
+    broken.take(WARNED_BREACHES).map(warning).collect()
 }
 
 fn stranded_warning(running: &Running) -> Option<String> {

@@ -134,6 +134,10 @@ pub struct Rebalance {
     #[doc(hidden)]
     #[serde(skip)]
     pub day_ahead: Option<DayAhead>,
+    /// For the report: how many moves it takes to make the last forced one.
+    #[doc(hidden)]
+    #[serde(skip)]
+    pub needed_moves: usize,
 }
 
 /// One migration.

@@ -157,7 +157,7 @@ impl<'a> Reacher<'a> {
         if bound > self.risk {
             let (risk, bound) = (percent(self.risk), percent(bound));
             return Err(Error::Impossible(format!(
-                "no plan reaches a risk of {risk}; the least possible is {bound}. Add capacity"
+                "no plan reaches a risk of {risk}, since each has at least {bound}. Add capacity, or a larger bin if one service fills any"
             )));
         }
         Ok(())

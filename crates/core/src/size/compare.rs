@@ -175,7 +175,8 @@ impl Comparison<'_> {
         fewest: usize,
         start: &ServiceBins,
     ) -> Option<(usize, ServiceBins)> {
-        let sized = Some(self.sized).filter(|sized| !sized.rules.is_empty())?;
+        let is_capped = self.sized.bins.iter().any(|bin| bin.max_services.is_some());
+        let sized = Some(self.sized).filter(|sized| is_capped || !sized.rules.is_empty())?;
         let names = sized.demand.services();
         let steady = |(r, (resource, sizes)): (usize, (&String, &Vec<f64>))| {
             let largest = highest(sized.capacities(r));

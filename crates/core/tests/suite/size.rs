@@ -271,3 +271,13 @@ fn provisioning_for_peaks_keeps_the_rules_too() {
         fewest(&instance.problem().with_rules((0..4).map(apart).collect()).unwrap(), 0).unwrap();
     assert_eq!((sizing.bin_count, sizing.alternatives[0].bin_count), (4, Some(4)));
 }
+
+#[test]
+fn the_rules_of_thumb_keep_max_services() {
+    let services = Normal { mean: vec![1.0; 6], variance: vec![0.1; 6], capacity: Vec::new() };
+    let mut bins = Bin::equal(1, &[20.0]);
+    bins[0].max_services = Some(2);
+    let sizing = fewest(&Problem::new(services.demand("cpu"), bins).unwrap(), 0).unwrap();
+    let counts: Vec<_> = sizing.alternatives.iter().map(|other| other.bin_count).collect();
+    assert_eq!((sizing.bin_count, &counts[..]), (3, &[Some(3), Some(3)][..]));
+}

@@ -111,17 +111,20 @@ fn consolidation(rebalance: &Rebalance) -> Vec<Fact> {
     facts
 }
 
+/// Stopping early is offered once this share of the gain is made, and every forced move.
+const MOST_OF_THE_GAIN: f64 = 0.9;
+
 /// What fewer moves, and more, would buy.
 fn worth(rebalance: &Rebalance) -> Vec<Fact> {
     let (plan, moves) = (&rebalance.plan, &rebalance.moves);
-    let Some(least) = rebalance.least_gain.map(|gain| amount(plan, gain)) else {
-        return Vec::new();
-    };
+    let Some(toll) = rebalance.least_gain else { return Vec::new() };
+    let least = amount(plan, toll);
     if rebalance.every.is_some() {
         return vec![(
             "More moves",
             format!(
-                "none that is allowed gains {least} in the hours ahead; --eagerness or --min-gain changes that bar"
+                "none that is allowed gains {least} in the hours ahead; --eagerness changes that bar, as does --min-gain (now {})",
+                number(toll)
             ),
         )];
     }
@@ -133,12 +136,14 @@ fn worth(rebalance: &Rebalance) -> Vec<Fact> {
         ),
     )];
     let gain = rebalance.current_cost - plan.cost;
-    let most = moves.iter().position(|step| rebalance.current_cost - step.cost_after >= 0.9 * gain);
-    if let Some(most) = most.filter(|most| gain > 0.0 && most + 1 < moves.len()) {
-        facts.push((
-            "Stopping early",
-            format!("90% of the gain is reached after {}", counted(most + 1, "move")),
-        ));
+    let is_enough = |step: &stochpack_core::Move| {
+        rebalance.current_cost - step.cost_after >= MOST_OF_THE_GAIN * gain
+    };
+    let enough =
+        (rebalance.needed_moves.max(1)..moves.len()).find(|&made| is_enough(&moves[made - 1]));
+    if let Some(made) = enough.filter(|_| gain > 0.0) {
+        let (share, made) = (percent(MOST_OF_THE_GAIN), counted(made, "move"));
+        facts.push(("Stopping early", format!("{share} of the gain is reached after {made}")));
     }
     facts
 }

@@ -1,16 +1,22 @@
 //! What is said of a sizing.
 
+use std::collections::BTreeMap;
+
 use stochpack_core::Sizing;
 use stochpack_core::words::{counted, number, percent};
 
 use super::plan::{NO_RISK_CLAIMED, expectation, replay_label, sources};
 use super::{Fact, Verdict, survival};
-use crate::figures::{has_only_limits, own_cost, per_resource, time_ahead};
+use crate::figures::{chance, has_only_limits, own_cost, per_resource, some_of, time_ahead};
+
+/// More zones than this are left to `--bins-output`.
+const LISTED_ZONES: usize = 8;
 
 pub(super) fn verdict(sizing: &Sizing) -> Verdict {
     let (plan, mut facts) = (&sizing.plan, Vec::new());
     facts.extend(promise(sizing));
     facts.extend(margin(sizing));
+    facts.extend(zones(sizing));
     facts.extend(
         sizing
             .as_seen
@@ -113,17 +119,27 @@ fn bound(sizing: &Sizing) -> Option<String> {
 
 fn promise(sizing: &Sizing) -> Option<Fact> {
     let (risk, expected, confidence) = (sizing.risk?, sizing.forecast_risk?, sizing.confidence?);
-    // The chance comes from a few dozen futures, which cannot show certainty.
-    let chance =
-        if confidence > 0.95 { "over 95%".into() } else { format!("{:.0}%", 100.0 * confidence) };
+    let chance = chance(confidence);
     Some((
         "Risk ahead",
         format!(
-            "a bin is expected to overflow {} of the time; the chance that it is at most {} is {chance}",
+            "the average bin is expected to overflow {} of the time; the chance that it is at most {} is {chance}",
             percent(expected),
             percent(risk)
         ),
     ))
+}
+
+/// Which bins are in which zone, where surviving a loss may rest on that.
+fn zones(sizing: &Sizing) -> Option<Fact> {
+    sizing.survival.as_ref()?;
+    let mut zones: BTreeMap<&str, Vec<String>> = BTreeMap::new();
+    for bin in sizing.plan.placement.problem().bins() {
+        zones.entry(bin.zone.as_deref()?).or_default().push(bin.name.clone());
+    }
+    let zones: Vec<_> =
+        zones.iter().map(|(zone, bins)| format!("{zone}: {}", some_of(bins))).collect();
+    (zones.len() <= LISTED_ZONES).then(|| ("Zones", zones.join("; ")))
 }
 
 fn margin(sizing: &Sizing) -> Option<Fact> {
