@@ -1,6 +1,8 @@
 //! `--cluster`: a saved cluster gives the tables and defaults that no flag gives, and its platform
 //! takes part in answering.
 
+use std::collections::BTreeSet;
+
 use stochpack_core::{
     Bin, BinType, Demand, Plan, Problem, Rebalance, RebalanceOptions, Rule, Settings, SizeQuestion,
     Sizing,
@@ -19,8 +21,10 @@ pub struct Learned {
     /// What the last problem was made from, if a platform may want to change it.
     terms: Terms,
     offers: Vec<Offer>,
-    /// One bin of each of `--types`.
-    for_sale: Vec<Bin>,
+    /// The types of `--types`.
+    for_sale: Vec<BinType>,
+    /// The zones that new bins are dealt into.
+    new_zones: Vec<String>,
     /// Whether a flag has replaced the folder's bins.
     has_other_bins: bool,
     /// The cluster of a `--script` that comes without `--cluster`.
@@ -68,15 +72,14 @@ impl Session<'_> {
             return Ok(folder.with_sizes(given, demand)?);
         }
         let mut rules = folder.rules(demand)?;
-        if !self.learned.for_sale.is_empty() {
-            self.learned.warnings.extend(folder.platform.refit(
-                folder,
-                &mut rules,
-                &self.learned.for_sale,
-            )?);
+        let Learned { for_sale, new_zones, .. } = &self.learned;
+        let new_bins: Vec<_> = for_sale.iter().map(|kind| kind.in_any_of(new_zones)).collect();
+        if !new_bins.is_empty() {
+            let warnings = folder.platform.refit(folder, &mut rules, for_sale, new_zones)?;
+            self.learned.warnings.extend(warnings);
         }
-        if bins.is_none() || self.learned.has_other_bins || !self.learned.for_sale.is_empty() {
-            let freed = confine(&mut rules, bins.unwrap_or(&self.learned.for_sale));
+        if bins.is_none() || self.learned.has_other_bins || !new_bins.is_empty() {
+            let freed = confine(&mut rules, bins.unwrap_or(&new_bins));
             self.learned.warnings.extend((!freed.is_empty()).then(|| {
                 format!(
                     "tied to today's bins, and taken to fit any new one: {}",
@@ -85,6 +88,16 @@ impl Session<'_> {
             }));
         }
         Ok(rules)
+    }
+
+    /// The zones that new bins are dealt into: those of `--zones`, or else the folder's. Call it
+    /// before `rules`.
+    pub fn new_zones(&mut self, given: &[String], demand: &Demand) -> Result<Vec<String>> {
+        let saved = self.reader.cluster.as_ref().filter(|_| given.is_empty());
+        let bins = saved.map(|folder| folder.bins(demand)).transpose()?.unwrap_or_default();
+        let todays: BTreeSet<_> = bins.into_iter().filter_map(|bin| bin.zone).collect();
+        self.learned.new_zones = given.iter().cloned().chain(todays).collect();
+        Ok(self.learned.new_zones.clone())
     }
 
     /// The types of `--types`, as the cluster's platform understands them. Call it before `rules`.
@@ -97,7 +110,7 @@ impl Session<'_> {
             None => offers.iter().map(|offer| offer.kind.clone()).collect(),
         };
         self.learned.offers = offers;
-        self.learned.for_sale = types.iter().map(|kind| kind.bin.clone()).collect();
+        self.learned.for_sale.clone_from(&types);
         Ok(types)
     }
 

@@ -34,7 +34,7 @@ pub struct Args {
     /// Find the cheapest mix of these: a table of type, price, and capacity or a column per resource
     #[arg(long, value_name = "TYPES", conflicts_with_all = ["capacity_price", "budget"])]
     types: Option<String>,
-    /// The zones that new bins are dealt into, in turn (a,b,c)
+    /// The zones that new bins are dealt into, in turn (a,b,c); by default, those of --cluster
     #[arg(long, value_name = "NAMES", value_delimiter = ',')]
     zones: Vec<String>,
     #[arg(long, help = BINS_HELP)]
@@ -67,12 +67,14 @@ impl Question for Args {
 
     fn answer(&self, session: &mut Session, demand: Demand) -> Result<Outcome> {
         let (survive, mut settings) = self.promise.resolve(session, session.settings());
+        if self.buys_bins() {
+            settings.new_zones = session.new_zones(&self.zones, &demand)?;
+        }
+        let zones = &settings.new_zones;
         let (question, problem) = match (self.risk, &self.types, &self.capacity) {
             (Some(risk), Some(types), _) => {
                 let types = session.types(types, &demand)?;
-                let mut bins: Vec<_> = types.iter().map(|kind| kind.bin.clone()).collect();
-                // The rules may name a zone that no type has yet.
-                bins.iter_mut().for_each(|bin| bin.labels.extend_from_slice(&self.zones));
+                let bins = types.iter().map(|kind| kind.in_any_of(zones)).collect();
                 let rules = session.rules(&demand, None)?;
                 (
                     SizeQuestion::CheapestMix { types, risk, survive },
@@ -82,7 +84,7 @@ impl Question for Args {
             (Some(risk), None, Some(capacity)) => {
                 let capacity = session.reader.amounts("--capacity", capacity, &demand)?;
                 let rules = session.rules(&demand, None)?;
-                let bins = first_bins(&rules, &capacity, &self.zones);
+                let bins = first_bins(&rules, &capacity, zones);
                 (SizeQuestion::FewestBins { risk, survive }, session.problem(demand, bins, rules)?)
             }
             (Some(risk), None, None) => (
@@ -94,7 +96,6 @@ impl Question for Args {
             }
         };
         settings.time_limit = session.settings().time_limit;
-        settings.new_zones = if self.buys_bins() { self.zones.clone() } else { Vec::new() };
         Ok(Outcome::Sizing(session.size(&problem, &question, &settings)?))
     }
 

@@ -108,6 +108,41 @@ fn a_guest_keeps_its_history_through_a_stop_a_renaming_and_a_resize() {
 }
 
 #[test]
+fn an_own_pin_to_a_node_that_takes_nothing_keeps_the_guest_where_it_is() {
+    let cluster = small("8").serve();
+    cluster.import(&[]).succeeded();
+    cluster.shell.write("cluster/my-rules.csv", "service,pin\nqemu/100,gone\nqemu/101,b\n");
+    let manifest = cluster.shell.read("cluster/cluster.json");
+    let mut manifest: serde_json::Value = serde_json::from_str(&manifest).unwrap();
+    manifest["drain"] = json!(["b"]);
+    cluster.shell.write("cluster/cluster.json", &manifest.to_string());
+    let run = cluster.plan("rebalance", &["--every=1h", "--format=csv"]).succeeded();
+    run.assert_says(&["my-rules.csv: 'qemu/100' must be on 'gone'", "'qemu/101' must be on 'b'"]);
+    assert!(run.out.contains("g100,a\nqemu/101/g101,a\n"), "{}", run.out);
+}
+
+#[test]
+fn slips_in_own_rules_are_named() {
+    let cluster = small("8").serve();
+    cluster.import(&[]).succeeded();
+    let with = |rules: &str| {
+        cluster.shell.write("cluster/my-rules.csv", rules);
+        cluster.plan("rebalance", &[])
+    };
+    with("service,pin\n101,b\n").succeeded().assert_says(&["for '101' write 'qemu/101'"]);
+    with("service,apart\nqemu/100,qemu/101\n").succeeded().assert_says(&["not another service"]);
+    with("service,apart\nqemu/100,dns\nqemu/101,DNS\n")
+        .succeeded()
+        .assert_says(&["spell them alike"]);
+    let sound = with("service,apart\nqemu/100,dns\nqemu/101,dns\n").succeeded();
+    assert!(!sound.err.contains("my-rules.csv"), "{}", sound.err);
+    with("service,pin\nqemu/101,a\nqemu/101/g101,b\n").assert_failed(2, &["line 3", "'qemu/101'"]);
+    with("service,cpu,mem\nnew,2,8\n").assert_failed(2, &["my-rules.csv", "like 8Gi"]);
+    with("service,pin,cpu,mem\nnew,x,2,8Gi\n")
+        .assert_failed(2, &["my-rules.csv", "choose from 'a'"]);
+}
+
+#[test]
 fn own_rules_survive_imports_and_add_to_the_clusters() {
     let mut pve = small("8");
     pve.guest(102).config = json!({"hostpci0": "01:00"});
@@ -121,11 +156,7 @@ fn own_rules_survive_imports_and_add_to_the_clusters() {
     assert_eq!(cluster.shell.read("cluster/my-rules.csv"), own);
     assert_eq!(cluster.shell.read("cluster/rules-edited.csv"), edited);
     let run = cluster.plan("rebalance", &["--format=csv"]).succeeded();
-    run.assert_says(&[
-        "'gone'",
-        "place for 'qemu/102/g102' is not used",
-        "do not run now: 'qemu/999'",
-    ]);
+    run.assert_says(&["'gone'", "place for 'qemu/102/g102' is not used", "runs now: 'qemu/999'"]);
     assert_eq!(run.out, "service,bin\nqemu/100/g100,c\nqemu/101/g101,b\nqemu/102/g102,a\n");
 }
 

@@ -5,7 +5,7 @@ use std::process::Command;
 use serde_json::{Value, json};
 
 use crate::Shell;
-use crate::k8s::{Dump, HOSTNAME, Imported, ZONE, merged, owned_by, requests, spread};
+use crate::k8s::{Dump, HOSTNAME, Imported, ZONE, affinity, merged, owned_by, requests, spread};
 use crate::servers::{START, Samples, Server};
 
 const CONSOLIDATE: [&str; 3] = ["--consolidate", "--risk=1%", "--format=json"];
@@ -120,6 +120,62 @@ fn each_new_node_pays_for_the_daemon_sets_that_match_it() {
     size().assert_failed(2, &["too small for the DaemonSets", "like 16Gi"]);
     cluster.shell.write("types.csv", "type,cpu,mem,price\nnew,16,64Gi,\n");
     size().assert_failed(2, &["line 2, column 4 ('price'): the price is missing"]);
+}
+
+fn bought(cluster: &Imported, types: &str, more: &[&str]) -> crate::Run {
+    cluster.shell.write("types.csv", types);
+    cluster.plan("size", &[&["--types=types.csv", "--risk=1%", "--format=json"], more].concat())
+}
+
+#[test]
+fn pods_that_shun_each_others_zones_need_a_zone_each() {
+    let mut dump = Dump::new(&["a1", "a2", "b1", "b2", "c1"]);
+    dump.pods("zk", &["a1", "b1", "c1"], affinity("podAntiAffinity", "zk", ZONE));
+    dump.sized("web", &["a2", "b2"].repeat(15), "100m");
+    let cluster = dump.import(&[]);
+    let only_a = "type,cpu,mem,price,zone\nin-a,4,16Gi,1,a\n";
+    bought(&cluster, only_a, &[]).assert_failed(3, &["'ns/zk#1' needs 3 zones"]);
+    let four_zones = format!("{only_a}in-b,4,16Gi,2,b\nin-c,4,16Gi,7,c\nin-d,4,16Gi,4,d\n");
+    assert_eq!(bought(&cluster, &four_zones, &[]).json()["price"], 7.0);
+
+    let anywhere = "type,cpu,mem,price\nnew,4,16Gi,1\n";
+    assert_eq!(bought(&cluster, anywhere, &[]).json()["price"], 3.0);
+    assert_eq!(bought(&cluster, anywhere, &["--survive=1"]).json()["price"], 6.0);
+    bought(&cluster, anywhere, &["--survive=zone"]).assert_failed(3, &["needs 3 zones"]);
+    let consolidating = cluster.plan("rebalance", &[&CONSOLIDATE[..], &["--survive=1"]].concat());
+    consolidating.succeeded().assert_says(&["does not survive a loss", "needs 3 zones"]);
+    bought(&cluster, "type,cpu,mem,price\nnew,3920,16Gi,1\n", &[]).assert_failed(2, &["3920m"]);
+    bought(&cluster, "type,cpu,mem,price,taints\nnew,4,16Gi,1,gpu\n", &[])
+        .assert_failed(2, &["column 5", "taints are not read"]);
+}
+
+#[test]
+fn a_zonal_volume_needs_a_new_node_in_its_zone() {
+    const DRIVERS_ZONE: &str = "topology.disk.example.com/zone";
+    let mut dump = Dump::new(&["a1", "b1", "c1", "c2"]);
+    dump.change("c2", json!({"spec": {"taints": [{"key": "ml", "effect": "NoSchedule"}]}}));
+    for node in ["a1", "b1", "c1", "c2"] {
+        dump.change(node, json!({"metadata": {"labels": {DRIVERS_ZONE: &node[..1]}}}));
+    }
+    for node in ["a1", "c1"] {
+        let part = json!({"key": DRIVERS_ZONE, "operator": "In", "values": [&node[..1]]});
+        let required = json!({"nodeSelectorTerms": [{"matchExpressions": [part]}]});
+        let (volume, claim) = (format!("volume-{node}"), format!("claim-{node}"));
+        let affinity = json!({"spec": {"nodeAffinity": {"required": required}}});
+        dump.object("PersistentVolume", &volume, affinity);
+        dump.object("PersistentVolumeClaim", &claim, json!({"spec": {"volumeName": volume}}));
+        let volumes = json!([{"name": "v", "persistentVolumeClaim": {"claimName": claim}}]);
+        dump.pods("db", &[node], json!({"spec": {"volumes": volumes}}));
+    }
+    let cluster = dump.import(&[]);
+    let zones = |types: &str| {
+        let answer = bought(&cluster, types, &["--bins-output=new.csv"]).json();
+        let nodes = cluster.shell.table("new.csv");
+        let node = |pod| nodes.iter().find(|node| answer["placement"][pod] == *node["bin"]);
+        ["ns/db/0", "ns/db/1"].map(|pod| node(pod).unwrap()["zone"].clone())
+    };
+    assert_eq!(zones("type,cpu,mem,price\nsmall,4,16Gi,1\nlarge,8,32Gi,2\n"), ["a", "c"]);
+    assert_eq!(zones("type,cpu,mem,price,zone\nx,4,16Gi,1,a\ny,4,16Gi,2,c\n"), ["a", "c"]);
 }
 
 /// A stand-in that logs what it is asked. `$pending` is what the pods' list shows after a drain.

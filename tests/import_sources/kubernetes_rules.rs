@@ -229,13 +229,13 @@ fn label_keys_and_namespaces_choose_whom_a_term_selects() {
 }
 
 #[test]
-fn anti_affinity_by_zone_becomes_spread_or_keeps_the_present_zones() {
+fn anti_affinity_by_zone_is_exact_in_one_workload_or_keeps_the_present_zones() {
     let mut dump = Dump::new(&NODES);
     dump.pods("db", &["a1", "b1"], affinity("podAntiAffinity", "db", ZONE));
     dump.pods("cache", &["a1"], affinity("podAntiAffinity", "web", ZONE));
     dump.pods("web", &["b1"], json!({}));
     let cluster = imported(&dump);
-    assert!(cluster.share("spread", "db/0", "db/1") && cluster.places("db/0") == "any");
+    assert!(cluster.share("apart_by_zone", "db/0", "db/1") && cluster.places("db/0") == "any");
     assert_eq!([cluster.places("cache/0"), cluster.places("web/0")], ["a1 a2", "b1 b2 c1 c2"]);
     cluster.run.assert_says(&["stricter rule", "why: 'ns/cache/0', 'ns/web/0'\n"]);
 }

@@ -1,5 +1,8 @@
 //! Figures as people read them.
 
+/// From here on, a number has too many digits to take in.
+const SCIENTIFIC: f64 = 1e7;
+
 /// Four significant digits, in scientific notation only when very large or small.
 ///
 /// ```
@@ -19,13 +22,33 @@ pub fn number(value: f64) -> String {
     if value == 0.0 {
         return "0".into();
     }
-    if (1e-4..1e7).contains(&value.abs()) {
+    if (1e-4..SCIENTIFIC).contains(&value.abs()) {
         let decimals = (3.0 - value.abs().log10().floor()).max(0.0) as usize;
         return trimmed(&format!("{value:.decimals$}"));
     }
     let text = format!("{value:.3e}");
     text.split_once('e')
         .map_or(text.clone(), |(digits, power)| format!("{}e{power}", trimmed(digits)))
+}
+
+/// An amount of a resource. A large amount of memory is written as it is in a table of bins.
+///
+/// ```
+/// use stochpack_core::words::quantity;
+///
+/// assert_eq!([quantity("mem", 1.5 * 1073741824.0), quantity("mem", 64.0)], ["1.5Gi", "64"]);
+/// assert_eq!([quantity("Memory", 5e7), quantity("traffic", 5e7)], ["47.68Mi", "5e7"]);
+/// ```
+pub fn quantity(resource: &str, amount: f64) -> String {
+    const MEBI: f64 = (1 << 20) as f64;
+    const GIBI: f64 = (1 << 30) as f64;
+    match amount {
+        _ if amount < SCIENTIFIC || !resource.to_ascii_lowercase().contains("mem") => {
+            number(amount)
+        }
+        ..GIBI => format!("{}Mi", number(amount / MEBI)),
+        _ => format!("{}Gi", number(amount / GIBI)),
+    }
 }
 
 /// A share as a percentage with three significant digits; a tiny one stays a plain number.

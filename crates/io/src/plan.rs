@@ -31,6 +31,18 @@ pub(crate) fn columns(table: &Table) -> Result<(Vec<usize>, usize)> {
     Ok((service, bin))
 }
 
+/// Each placed service's bin, by name and unchecked.
+pub(crate) fn read_names(context: &Context, argument: &str) -> Result<HashMap<String, String>> {
+    let mut table = source::open(context, argument, Purpose::Plan)?;
+    let (service, bin) = columns(&table)?;
+    let (mut homes, mut row) = (HashMap::default(), Row::default());
+    while table.next(&mut row)? {
+        let name = table.name(&row, &service)?;
+        homes.extend(table.label(&row, bin)?.map(|bin| (name, bin)));
+    }
+    Ok(homes)
+}
+
 /// `dropped` lists the services that were left out of the demand.
 pub(crate) fn read(
     context: &Context,

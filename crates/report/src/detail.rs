@@ -2,7 +2,7 @@
 //! and the list of services.
 
 use serde::Serialize;
-use stochpack_core::words::number;
+use stochpack_core::words::quantity;
 use stochpack_core::{DayAhead, Demand, Model, Plan, Timeline};
 
 /// These keep a report small, whatever the problem.
@@ -106,9 +106,11 @@ impl<'a> Detail<'a> {
         let mut services: Vec<_> = (0..bin_of.len()).collect();
         services.sort_by(|&a, &b| demand.mean(0)[b].total_cmp(&demand.mean(0)[a]));
         let service = |&service: &usize| {
-            let figures = resources()
-                .flat_map(|r| [demand.mean(r)[service], demand.variance(r)[service].sqrt()]);
-            (demand.services()[service].as_str(), bin_of[service], figures.map(number).collect())
+            let figures = resources().flat_map(|r| {
+                let figures = [demand.mean(r)[service], demand.variance(r)[service].sqrt()];
+                figures.map(|amount| quantity(&demand.resources()[r], amount))
+            });
+            (demand.services()[service].as_str(), bin_of[service], figures.collect())
         };
         Self {
             resources: demand.resources(),
@@ -156,6 +158,7 @@ fn drivers<'a>(
     };
     let mut measured: Vec<_> = services.iter().map(measure).collect();
     measured.sort_by(|a, b| b.0.total_cmp(&a.0));
+    let number = |amount| quantity(&demand.resources()[resource], amount);
     let row = |&(_, service, figure): &(f64, usize, f64)| {
         (
             demand.services()[service].as_str(),

@@ -92,10 +92,10 @@ pub(crate) fn from_bound(plan: &Plan) -> String {
 }
 
 /// A figure for each resource, such as "64 cpu, 256 mem".
-pub(crate) fn per_resource(plan: &Plan, amounts: &[f64], word: fn(f64) -> String) -> String {
+pub(crate) fn per_resource(plan: &Plan, amounts: &[f64], word: fn(&str, f64) -> String) -> String {
     let names = plan.placement.problem().demand().resources();
     let named = |(&amount, name): (&f64, &String)| {
-        if names.len() > 1 { format!("{} {name}", word(amount)) } else { word(amount) }
+        if names.len() > 1 { format!("{} {name}", word(name, amount)) } else { word(name, amount) }
     };
     amounts.iter().zip(names).map(named).collect::<Vec<_>>().join(", ")
 }

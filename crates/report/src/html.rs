@@ -1,7 +1,7 @@
 //! The HTML report. The template escapes every text, and the script only ever sets text nodes.
 
 use askama::Template;
-use stochpack_core::words::{number, percent};
+use stochpack_core::words::{percent, quantity};
 use stochpack_core::{Backtest, BinRisk, ResourceRisk};
 
 use crate::detail::{Detail, MOST_BINS};
@@ -131,6 +131,7 @@ fn bin_row<'a>(bin: &'a BinRisk, before: Option<&BinRisk>, reach: f64) -> BinRow
             if amount > 0.0 { (100.0 * amount / load.capacity / reach).min(100.0) } else { 0.0 }
         };
         let resource = if bin.resources.len() > 1 { &load.resource } else { "" };
+        let number = |amount| quantity(&load.resource, amount);
         let peak = load.peak.map(|peak| format!(", peak {}", number(peak))).unwrap_or_default();
         Bar {
             label: format!("{resource} {when}").trim().into(),

@@ -1,6 +1,6 @@
 //! The tables of a result, as text.
 
-use stochpack_core::words::{number, percent};
+use stochpack_core::words::{number, percent, quantity};
 use stochpack_core::{
     Backtest, BinRisk, Cell, Note, Operation, Plan, Provision, Rebalance, Sizing, Window,
 };
@@ -95,11 +95,9 @@ pub fn bins_table(plan: &Plan) -> Table {
     let row = |bin: &BinRisk| {
         let mut cells = vec![bin.bin.clone(), bin.services.to_string()];
         for (r, load) in bin.resources.iter().enumerate() {
-            cells.extend([
-                number(load.capacity),
-                number(load.mean),
-                or_none(priced.contains(&r).then_some(load.p95), number),
-            ]);
+            let number = |amount| quantity(&load.resource, amount);
+            let p95 = if priced.contains(&r) { number(load.p95) } else { NONE.into() };
+            cells.extend([number(load.capacity), number(load.mean), p95]);
         }
         let claimed = |figure: f64| (!has_only_limits(plan)).then_some(figure);
         cells.push(or_none(bin.forecast_probability, percent));
@@ -281,7 +279,7 @@ fn saved(sizing: &Sizing, other: &Provision) -> String {
     let least = percent(other.saving);
     let are_finite = shares.iter().all(|share| share.is_finite());
     if are_finite && shares.iter().any(|&share| percent(share) != least) {
-        per_resource(&sizing.plan, &shares, percent)
+        per_resource(&sizing.plan, &shares, |_, share| percent(share))
     } else {
         least
     }
@@ -295,7 +293,7 @@ fn savings(sizing: &Sizing) -> Table {
                saved: String,
                [risk, confidence]: [Option<f64>; 2]| {
         let (bins, capacity) =
-            (or_none(bins, |bins| bins.to_string()), per_resource(plan, capacity, number));
+            (or_none(bins, |bins| bins.to_string()), per_resource(plan, capacity, quantity));
         vec![name, bins, capacity, saved, or_none(risk, percent), or_none(confidence, chance)]
     };
     let ours = row(

@@ -39,6 +39,22 @@ impl BinType {
     pub fn new(bin: Bin, price: f64) -> Self {
         Self { bin, price, max_count: None }
     }
+
+    /// The label of a bin of this type that is dealt into the zone.
+    #[doc(hidden)]
+    pub fn label_in(&self, zone: &str) -> String {
+        format!("{}@{zone}", self.bin.name)
+    }
+
+    /// One bin that answers to every name that the type's bins could have, once dealt into `zones`.
+    #[doc(hidden)]
+    pub fn in_any_of(&self, zones: &[String]) -> Bin {
+        let mut bin = self.bin.clone();
+        if bin.zone.is_none() {
+            bin.labels.extend(zones.iter().flat_map(|zone| [zone.clone(), self.label_in(zone)]));
+        }
+        bin
+    }
 }
 
 impl Bin {

@@ -14,6 +14,8 @@ pub struct Rule {
     pub together: Vec<String>,
     /// Groups with no two members on a bin.
     pub apart: Vec<String>,
+    /// Groups with no two members in a zone.
+    pub apart_by_zone: Vec<String>,
     /// Groups whose counts in any two zones differ by at most one.
     pub spread: Vec<String>,
     /// The bins, zones or labels that it should be on.

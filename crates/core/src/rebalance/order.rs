@@ -1,7 +1,7 @@
 //! Puts moves in an order in which every step keeps the rules.
 //!
-//! Hard limits, `apart`, `allow` and `max_services` hold at every step. So does `spread`, if some
-//! order keeps it. When moves block each other, a service is parked on a third bin.
+//! Hard limits, `apart`, `allow` and `max_services` hold at every step. So do the rules about
+//! zones, if some order keeps them. When moves block each other, a service is parked on a third bin.
 
 use foldhash::HashSet;
 
@@ -13,8 +13,8 @@ use crate::rules::Occupancy;
 
 /// The search for an order with no parking takes a move back at most this often.
 const MOST_RETREATS: usize = 2000;
-/// An order that keeps `spread` at every step is sought for up to this many moves, since that search
-/// takes quadratic time.
+/// An order that keeps the rules about zones at every step is sought for up to this many moves, since
+/// that search takes quadratic time.
 const MOST_EVEN_MOVES: usize = 2000;
 
 #[derive(Debug, Clone, Copy)]
@@ -59,7 +59,7 @@ impl<'a> Underway<'a> {
             && self.0.bins[to].has_room(self.0.book, Change::enter(self.unit(service)))
     }
 
-    /// Whether that step leaves no `spread` group less even than it is.
+    /// Whether that step strains no rule about zones more than it is.
     pub fn stays_even(&mut self, service: Service, to: BinId) -> bool {
         let unit = self.unit(service);
         self.0.cluster_strain_on(unit, to) <= self.0.cluster.strain_around(self.0.book, unit)

@@ -1,14 +1,46 @@
 //! The groups that one column of the rules names.
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use smallvec::SmallVec;
 
-use super::kind::{Breach, Context, Counts, Placed};
+use super::kind::{Breach, Context, Counts, Placed, Survey};
+use super::units::Units;
 use crate::change::Change;
 use crate::index::{BinId, By, Each, Service, Unit, filled};
-use crate::problem::Rule;
+use crate::problem::{Bin, Rule};
 
 type Column = fn(&Rule) -> &Vec<String>;
+
+/// What the members of a group may not share.
+#[derive(Clone, Copy)]
+pub(super) enum Shared<'a> {
+    Bin,
+    /// With the number of each bin's zone.
+    Zone(&'a By<BinId, usize>),
+}
+
+impl Shared<'_> {
+    fn number(self, bin: BinId) -> usize {
+        match self {
+            Self::Bin => bin.into(),
+            Self::Zone(zone_of) => zone_of[bin],
+        }
+    }
+
+    fn name(self, bin: &Bin) -> &str {
+        match (self, &bin.zone) {
+            (Self::Zone(_), Some(zone)) => zone,
+            _ => &bin.name,
+        }
+    }
+
+    fn plural(self) -> &'static str {
+        match self {
+            Self::Bin => "bins",
+            Self::Zone(_) => "zones",
+        }
+    }
+}
 
 /// A named group of services.
 #[derive(Debug)]
@@ -112,24 +144,44 @@ impl<'a> Groups<'a> {
         sum(&after)
     }
 
-    /// A breach for each bin that holds two or more of a group.
-    pub fn crowded(&self, placed: &Placed) -> Vec<Breach> {
+    /// A breach for each bin, or zone, that holds two or more of a group.
+    pub fn crowded(&self, placed: &Placed, shared: Shared) -> Vec<Breach> {
         let mut breaches = Vec::new();
         for group in &self.all {
-            for sharing in
-                located(group, placed).chunk_by(|a, b| a.0 == b.0).filter(|on| on.len() > 1)
-            {
+            let mut members = located(group, placed);
+            members.sort_by_key(|&(bin, _)| shared.number(bin));
+            let places = members.chunk_by(|a, b| shared.number(a.0) == shared.number(b.0));
+            for sharing in places.filter(|sharing| sharing.len() > 1) {
                 let services: Vec<_> = sharing.iter().map(|&(_, service)| service).collect();
                 let names = placed.problem.names(services.iter().copied());
-                let (word, name, bin) =
-                    (self.word, group.name, &placed.problem.bins[sharing[0].0].name);
-                breaches.push(Breach::new(
-                    services,
-                    format!("{names} of {word} group '{name}' share '{bin}'"),
-                ));
+                let place = shared.name(&placed.problem.bins[sharing[0].0]);
+                let text =
+                    format!("{names} of {} group '{}' share '{place}'", self.word, group.name);
+                breaches.push(Breach::new(services, text));
             }
         }
         breaches
+    }
+
+    /// A group with more members than bins, or zones, that they may use.
+    pub fn too_large(
+        &self,
+        units: &Units,
+        survey: &Survey,
+        shared: Shared,
+    ) -> Option<(String, Vec<Unit>)> {
+        self.all.iter().find_map(|group| {
+            let members: Vec<_> = group.services.iter().map(|&service| units.of(service)).collect();
+            let usable = |&&bin: &&BinId| members.iter().any(|&unit| (survey.allows)(unit, bin));
+            let mut seen = HashSet::default();
+            let places =
+                survey.open.iter().filter(usable).filter(|&&bin| seen.insert(shared.number(bin)));
+            let (needed, found) = (members.len(), places.take(members.len()).count());
+            let (word, name, places) = (self.word, group.name, shared.plural());
+            let text =
+                || format!("{word} group '{name}' needs {needed} {places} but can use {found}");
+            (found < needed).then(|| (text(), members))
+        })
     }
 
     /// A breach for each group that is on several bins.

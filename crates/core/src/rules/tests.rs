@@ -10,7 +10,7 @@ use crate::{Bin, Demand, Model, Random, Rule, Timeline};
 const SERVICES: usize = 4;
 const BINS: usize = 3;
 const SLOTS: usize = 5;
-const KINDS: u64 = 13;
+const KINDS: u64 = 14;
 
 /// Equal bins, and one or two kinds of rule, so that no kind hides behind the others.
 fn case(seed: u64) -> (Problem, Situation) {
@@ -43,6 +43,10 @@ fn case(seed: u64) -> (Problem, Situation) {
             9 => situation.drained = vec![bin.into()],
             10 => situation.emptied = vec![bin.into()],
             11 => situation.stranded = vec![(service.into(), bin.into())],
+            12 => {
+                rules[service.min(2)..].iter_mut().for_each(|rule| rule.apart_by_zone = group());
+                bins.iter_mut().for_each(|bin| bin.zone = Some(format!("z{}", below(3))));
+            }
             _ => {
                 (bins[bin].cordoned, bins[below(BINS)].cordoned) = (true, true);
                 situation.homes =

@@ -9,15 +9,12 @@ use foldhash::HashMap;
 use super::SingleType;
 use super::count::{Counter, dealt};
 use super::cover::{Counts, Need, Shop};
+use super::needs::{needs, takers, zone_needs};
 use super::sizer::{Answer, Goal, PROVABLE_UNITS, Purchase, Sizer};
-use crate::change::Change;
 use crate::error::{Error, Result};
-use crate::gauge::exceeded_by;
-use crate::index::{BinId, Service, Unit};
+use crate::index::Service;
 use crate::pace::Pace;
 use crate::problem::{Bin, BinType, Problem};
-use crate::rules::{BinRules, describe};
-use crate::settings::Model;
 use crate::statistics::{ascending, highest};
 use crate::words::percent;
 
@@ -28,8 +25,6 @@ const SLACK_TRIES: usize = 6;
 /// How many cheaper purchases are tried at the end, for a small problem and for a large one.
 const SMALL_TRIES: usize = 3000;
 const LARGE_TRIES: usize = 12;
-/// At most this many sets of types get a need of their own, for the units that only they can take.
-const CONFINED_SETS: usize = 32;
 
 struct Buyer<'a> {
     sizer: &'a Sizer<'a>,
@@ -56,7 +51,8 @@ pub(super) fn cheapest(
         types,
         most_bins: if goal.failures.zones { services * (1 + lost) } else { services + lost },
     };
-    let needs = needs(sizer, &catalogue, &takers, goal);
+    let mut needs = needs(sizer, &catalogue, &takers, goal);
+    needs.extend(zone_needs(&catalogue, types)?);
     let too_few = || {
         Error::Impossible(
             "the types that can be had do not hold the demand; raise a max_count or add a type"
@@ -97,109 +93,6 @@ pub(super) fn cheapest(
     })
 }
 
-/// The units, by which of the types can take them alone. Fails for one that none can.
-fn takers(
-    sizer: &Sizer,
-    catalogue: &Problem,
-    types: &[BinType],
-    risk: f64,
-) -> Result<Vec<(Vec<bool>, Vec<Service>)>> {
-    // A new bin may be dealt into any zone.
-    let in_every_zone =
-        |bin: &Bin| Bin { labels: [&bin.labels, sizer.zones].concat(), ..bin.clone() };
-    let catalogue = catalogue.with_bins(catalogue.bins.iter().map(in_every_zone).collect());
-    let book = sizer.book_with_risk(&catalogue, risk);
-    let empty: Vec<_> = BinId::all(types.len()).map(|bin| BinRules::empty(&book, bin)).collect();
-    let takes = |unit: Unit| {
-        empty
-            .iter()
-            .zip(types)
-            .map(|(bin, kind)| kind.max_count != Some(0) && bin.admits(&book, Change::enter(unit)))
-            .collect()
-    };
-    let mut sets: std::collections::BTreeMap<Vec<bool>, Vec<Unit>> = Default::default();
-    book.units.all().for_each(|unit| sets.entry(takes(unit)).or_default().push(unit));
-    if let Some(units) = sets.get(&vec![false; types.len()]) {
-        let text = describe(&book, units).replace("add a bin", "add a larger type");
-        return Err(Error::Impossible(format!("no type can take, even alone, {text}")));
-    }
-    let services = |units: Vec<Unit>| {
-        units.into_iter().flat_map(|unit| book.units.services(unit)).copied().collect()
-    };
-    Ok(sets.into_iter().map(|(set, units)| (set, services(units))).collect())
-}
-
-/// What any purchase must hold: all the services, and on each set of types those confined to it.
-fn needs(
-    sizer: &Sizer,
-    catalogue: &Problem,
-    takers: &[(Vec<bool>, Vec<Service>)],
-    goal: Goal,
-) -> Vec<Need> {
-    let every_type = vec![true; catalogue.bins.len()];
-    let confined =
-        takers.iter().map(|(set, _)| set).filter(|&set| *set != every_type).take(CONFINED_SETS);
-    let mut needs = Vec::new();
-    for set in std::iter::once(&every_type).chain(confined) {
-        let is_within =
-            |other: &[bool]| other.iter().zip(set).all(|(&takes, &counts)| counts || !takes);
-        let services: Vec<_> = takers
-            .iter()
-            .filter(|(other, _)| is_within(other))
-            .flat_map(|(_, services)| services)
-            .copied()
-            .collect();
-        let mut need = |amount: f64, of: &dyn Fn(&Bin) -> f64| {
-            let held: Vec<_> = catalogue
-                .bins
-                .iter()
-                .zip(set)
-                .map(|(bin, &counts)| if counts { of(bin) } else { 0.0 })
-                .collect();
-            let smallest =
-                held.iter().copied().filter(|&held| held > 0.0).reduce(f64::min).unwrap_or(0.0);
-            if amount > 0.0 {
-                needs.push(Need { amount: amount + goal.failures.count as f64 * smallest, held });
-            }
-        };
-        catalogue.resources().for_each(|r| {
-            need(least_capacity(sizer, r, &services, goal.risk), &|bin| bin.usable(r))
-        });
-        need(services.len() as f64, &|bin| {
-            bin.max_services.map_or(services.len(), |most| most.min(services.len())) as f64
-        });
-    }
-    needs
-}
-
-/// No bins with less of a resource between them hold these services at this risk.
-fn least_capacity(sizer: &Sizer, resource: usize, services: &[Service], risk: f64) -> f64 {
-    let (problem, demand) = (sizer.problem, &sizer.problem.demand);
-    let sum =
-        |amounts: &[f64]| services.iter().map(|service| amounts[service.number()]).sum::<f64>();
-    let for_the_risk = match sizer.planner.model {
-        _ if !problem.priced_resources().contains(&resource) => 0.0,
-        Model::Normal => {
-            sum(demand.mean(resource))
-                + crate::gauss::margin_for(risk).min(1e3) * sum(demand.variance(resource)).sqrt()
-        }
-        // Each bin is at least as large as its mean load with its highest slots left out. That is at
-        // least the sum of the same for its services.
-        Model::History => {
-            let trimmed = |&service: &Service| {
-                let mut series = demand.load(resource, [service]);
-                exceeded_by(&mut series, risk);
-                crate::statistics::mean(
-                    &series[..series.len() - crate::gauge::allowed_slots(series.len(), risk)],
-                )
-            };
-            services.iter().map(trimmed).sum()
-        }
-    };
-    let for_the_limit = if problem.hard[resource] { demand.peak(resource, services) } else { 0.0 };
-    for_the_risk.max(for_the_limit) * (1.0 - 2.0 * crate::rounding::SAMPLE_ROUNDING)
-}
-
 impl Buyer<'_> {
     fn bins(&self, counts: &[usize]) -> Problem {
         let of_type = |(kind, &count): (&BinType, &usize)| {
@@ -213,10 +106,14 @@ impl Buyer<'_> {
                 })
                 .collect::<Vec<_>>()
         };
-        self.sizer.problem.with_bins(dealt(
-            self.shop.types.iter().zip(counts).flat_map(of_type),
-            self.sizer.zones,
-        ))
+        let kinds = self.shop.types.iter().zip(counts);
+        let mut bins = dealt(kinds.clone().flat_map(of_type), self.sizer.zones);
+        let kind_of_each = kinds.flat_map(|(kind, &count)| std::iter::repeat_n(kind, count));
+        for (bin, kind) in bins.iter_mut().zip(kind_of_each) {
+            let dealt_into = bin.zone.as_ref().filter(|_| kind.bin.zone.is_none());
+            bin.labels.extend(dealt_into.map(|zone| kind.label_in(zone)));
+        }
+        self.sizer.problem.with_bins(bins)
     }
 
     fn best_price(&self) -> f64 {

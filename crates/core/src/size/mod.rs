@@ -9,6 +9,7 @@ mod count;
 mod cover;
 mod fewest_possible;
 mod mix;
+mod needs;
 mod packing;
 mod question;
 mod scale;

@@ -15,6 +15,8 @@ const ZONE: &[&str] = &["zone", "availabilityzone", "az", "failuredomain", "faul
 const MAX_SERVICES: &[&str] = &["maxservices", "maxvms", "maxpods", "maxguests"];
 const CORDONED: &[&str] = &["cordoned", "cordon", "unschedulable"];
 const LABELS: &[&str] = &["labels"];
+const BINS_ADVICE: &str =
+    "each row is one bin, so repeat a row for several; name a capacity with --capacity-column";
 
 /// For each resource, the column whose name is one of the keys and that resource's name.
 pub(crate) fn per_resource(
@@ -79,6 +81,8 @@ pub(super) struct Columns {
 pub(super) struct Extra {
     pub(super) name: Option<usize>,
     pub(super) numbers: Vec<usize>,
+    /// The next step for a column that is not read.
+    pub(super) advice: Option<String>,
 }
 
 pub(super) fn find(table: &mut Table, demand: &Demand, extra: &Extra) -> Result<Columns> {
@@ -93,7 +97,7 @@ pub(super) fn find(table: &mut Table, demand: &Demand, extra: &Extra) -> Result<
     let capacity = capacity_columns(table, demand, &used)?;
     used.extend(&capacity);
     require_no_stray_part(table, demand, &used)?;
-    warn_of_unused(table, demand, &used);
+    warn_of_unused(table, demand, &used, extra.advice.as_deref().unwrap_or(BINS_ADVICE));
     let parts = reserve.iter().chain(&least).flatten();
     table.expect_numbers(capacity.iter().chain(parts).chain(&extra.numbers).copied());
     let parts = [&reserve, &least].into_iter().flat_map(|parts| parts.iter().zip(&capacity));
@@ -151,7 +155,7 @@ fn require_no_stray_part(table: &Table, demand: &Demand, used: &[usize]) -> Resu
 
 /// One table of bins may serve demand for CPU alone, so the columns of a resource that the demand
 /// lacks need no warning.
-fn warn_of_unused(table: &Table, demand: &Demand, used: &[usize]) {
+fn warn_of_unused(table: &Table, demand: &Demand, used: &[usize], advice: &str) {
     let is_unused = |&column: &usize| {
         let all = words::words(&table.columns[column]);
         let rest = [RESERVE, LEAST, CAPACITY].iter().find_map(|keys| words::without(&all, keys));
@@ -166,8 +170,7 @@ fn warn_of_unused(table: &Table, demand: &Demand, used: &[usize]) {
     let unused: Vec<_> = table.usable.iter().copied().filter(is_unused).collect();
     if !unused.is_empty() {
         table.context.warn(format!(
-            "{}: numeric columns that are not read: {}; each row is one bin, so repeat a row for \
-             several; name a capacity with --capacity-column, or pass --ignore-column",
+            "{}: numeric columns that are not read: {}; {advice}, or pass --ignore-column",
             table.place(table.header_row.line),
             table.column_names(&unused)
         ));

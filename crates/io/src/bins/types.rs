@@ -19,6 +19,8 @@ const TYPE: &[&str] =
     &["type", "typename", "instancetype", "nodetype", "hosttype", "machinetype", "model", "sku"];
 const PRICE: &[&str] = &["price", "cost", "unitprice", "priceperhour", "pricepermonth"];
 const MAX_COUNT: &[&str] = &["maxcount", "maximumcount"];
+/// Ignoring this column would buy nodes for pods that cannot run on them.
+const TAINTS: &[&str] = &["taints", "taint"];
 const SOCKETS: &str = "sockets";
 
 /// The amounts that a table of types gives.
@@ -34,6 +36,11 @@ impl TypeColumns {
     /// A capacity for each of the demand's resources.
     pub fn of(demand: &Demand) -> Self {
         Self { resources: demand.resources().to_vec(), optional: Vec::new() }
+    }
+
+    fn advice(&self) -> String {
+        let amounts = [&self.resources[..], &self.optional].concat().join(", ");
+        format!("use the names {amounts}, price, max_count and max_services")
     }
 }
 
@@ -52,12 +59,18 @@ pub(crate) fn read(context: &Context, argument: &str, wanted: &TypeColumns) -> R
     let price = table.find(PRICE).ok_or_else(|| {
         table.lacks("'price'", "add a header such as type,capacity,price or type,cpu,mem,price")
     })?;
+    if let Some(column) = table.find(TAINTS) {
+        let fault = "taints are not read; remove the column, and name the type after one that the \
+                     cluster has, whose taints it then takes";
+        return Err(table.header_error(column, fault));
+    }
     let max_count = table.find(MAX_COUNT);
     let optional = wanted.optional.iter().map(String::as_str).chain([SOCKETS]);
     let optional: Vec<_> =
         optional.filter_map(|name| Some((name, table.find(&[&words::key(name)])?))).collect();
     let numbers = optional.iter().map(|&(_, column)| column).chain([price]).chain(max_count);
-    let extra = Extra { name: table.find(TYPE), numbers: numbers.collect() };
+    let extra =
+        Extra { name: table.find(TYPE), numbers: numbers.collect(), advice: Some(wanted.advice()) };
     extra.numbers.iter().try_for_each(|&column| table.require_single(column))?;
     let columns = columns::find(&mut table, &resources, &extra)?;
     super::check_units(&table, &columns, &resources)?;

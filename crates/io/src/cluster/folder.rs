@@ -7,7 +7,7 @@ use serde::de::DeserializeOwned;
 use stochpack_core::{Bin, Demand, Problem, Rule};
 
 use super::store::Store;
-use super::{Manifest, Platform, files, own_rules, platform};
+use super::{Manifest, Platform, additions, files, platform};
 use crate::error::{invalid, listed};
 use crate::{Context, Reader, Result, rules};
 
@@ -162,11 +162,16 @@ impl Folder {
         let all = rules::placeholder(&self.manifest.resource_names())?;
         let path = self.store.path(files::OWN_RULES);
         if path.exists() {
-            let own = rules::read_all(&self.context, &path, &all)?;
+            let key = |service: &str| self.platform.key(service).to_string();
+            let own = rules::read_additions(&self.context, &path, &all, &mut rules, key)?;
             if !own.is_empty() {
-                let own = own.into_iter().map(|(rule, _)| rule).collect();
-                let warnings = own_rules::add(&mut rules, own, &self.bins(demand)?, self.platform);
-                warnings.into_iter().for_each(|text| self.context.warn(text));
+                let cluster = additions::Cluster {
+                    platform: self.platform,
+                    manifest: &self.manifest,
+                    bins: self.bins(demand)?,
+                    homes: crate::plan::read_names(&self.context, &self.name(files::CURRENT))?,
+                };
+                cluster.add(&mut rules, own)?.into_iter().for_each(|text| self.context.warn(text));
             }
         }
         let kept: Vec<_> = demand.resources().iter().map(|name| position(&all, name)).collect();

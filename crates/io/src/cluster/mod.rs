@@ -5,6 +5,7 @@
 //! through the folder's [`Platform`], which may adjust the question, add to the answer, and write
 //! the moves as a script. `docs/cluster.md` describes the files.
 
+mod additions;
 mod files;
 mod folder;
 mod hold;

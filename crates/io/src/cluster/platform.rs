@@ -53,9 +53,15 @@ pub trait Platform: Debug + Sync {
         Ok(offers.iter().map(|offer| offer.kind.clone()).collect())
     }
 
-    /// Fits the cluster's rules to one bin of each of those types, and gives the warnings. Places
-    /// that they still name and the types lack are forgotten afterwards.
-    fn refit(&self, _folder: &Folder, _rules: &mut [Rule], _types: &[Bin]) -> Result<Vec<String>> {
+    /// Fits the cluster's rules to those types, dealt into these zones, and gives the warnings.
+    /// Places that the rules still name and the types lack are forgotten afterwards.
+    fn refit(
+        &self,
+        _folder: &Folder,
+        _rules: &mut [Rule],
+        _types: &[BinType],
+        _zones: &[String],
+    ) -> Result<Vec<String>> {
         Ok(Vec::new())
     }
 

@@ -175,6 +175,7 @@ pub(super) fn write_rules(
         });
     }
     sheet.if_used("allow", |service| Cell::list(&service.rule.allow));
+    sheet.if_used("apart_by_zone", |service| Cell::list(&service.rule.apart_by_zone));
     sheet.if_used("spread", |service| Cell::list(&service.rule.spread));
     sheet.if_used("prefer", |service| Cell::list(&service.rule.prefer));
     sheet.if_used("prefer_apart", |service| Cell::list(&service.rule.prefer_apart));

@@ -106,7 +106,10 @@ fn consolidation(rebalance: &Rebalance) -> Vec<Fact> {
         };
         facts.extend(rebalance.day_ahead.is_some().then_some(("Needed again", when)));
     }
-    let margin = rebalance.margin.as_ref().map(|margin| per_resource(plan, margin, percent));
+    let margin = rebalance
+        .margin
+        .as_ref()
+        .map(|margin| per_resource(plan, margin, |_, share| percent(share)));
     facts.extend(margin.map(|margin| ("Margin", format!("demand was raised by {margin} so that the risk holds ahead; --as-seen leaves that out"))));
     facts
 }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use stochpack_core::Sizing;
-use stochpack_core::words::{counted, number, percent};
+use stochpack_core::words::{counted, number, percent, quantity};
 
 use super::plan::{NO_RISK_CLAIMED, expectation, replay_label, sources};
 use super::{Fact, Verdict, survival};
@@ -44,7 +44,8 @@ pub(super) fn verdict(sizing: &Sizing) -> Verdict {
 }
 
 fn headline(sizing: &Sizing) -> String {
-    let (plan, total) = (&sizing.plan, per_resource(&sizing.plan, &sizing.total_capacity, number));
+    let (plan, total) =
+        (&sizing.plan, per_resource(&sizing.plan, &sizing.total_capacity, quantity));
     let Some(risk) = sizing.risk.map(percent) else {
         return match sizing.total_price {
             Some(price) => format!(
@@ -143,7 +144,7 @@ fn zones(sizing: &Sizing) -> Option<Fact> {
 }
 
 fn margin(sizing: &Sizing) -> Option<Fact> {
-    let raised = per_resource(&sizing.plan, sizing.margin.as_ref()?, percent);
+    let raised = per_resource(&sizing.plan, sizing.margin.as_ref()?, |_, share| percent(share));
     let cost = as_seen(sizing)
         .filter(|_| sizing.scale.is_some())
         .map(|cost| format!("; {cost}"))

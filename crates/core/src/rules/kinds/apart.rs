@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::change::Change;
 use crate::index::{BinId, Service, Unit};
-use crate::rules::groups::Groups;
+use crate::rules::groups::{Groups, Shared};
 use crate::rules::kind::{Breach, Context, Kind, Kinds, Placed, Reach, Survey, Tally};
 use crate::rules::units::Units;
 
@@ -40,21 +40,11 @@ impl Kind for Apart<'_> {
     }
 
     fn breaches(&self, placed: &Placed) -> Vec<Breach> {
-        self.groups.crowded(placed)
+        self.groups.crowded(placed, Shared::Bin)
     }
 
-    /// A group with more members than bins that they may use.
     fn conflict(&self, survey: &Survey) -> Option<(String, Vec<Unit>)> {
-        self.groups.all.iter().find_map(|group| {
-            let units: Vec<_> =
-                group.services.iter().map(|&service| self.units.of(service)).collect();
-            let usable = |&&bin: &&BinId| units.iter().any(|&unit| (survey.allows)(unit, bin));
-            let (members, bins) =
-                (units.len(), survey.open.iter().filter(usable).take(units.len()).count());
-            let text =
-                || format!("apart group '{}' needs {members} bins but can use {bins}", group.name);
-            (bins < members).then(|| (text(), units))
-        })
+        self.groups.too_large(&self.units, survey, Shared::Bin)
     }
 
     fn wording(&self, service: Service) -> Vec<String> {

@@ -13,7 +13,7 @@ use crate::rules::kind::{
 };
 use crate::rules::units::Units;
 use crate::statistics::{highest, sum_of};
-use crate::words::number;
+use crate::words::quantity;
 
 struct HardLimit<'a> {
     problem: &'a Problem,
@@ -137,8 +137,8 @@ impl Kind for HardLimit<'_> {
     fn breaches(&self, placed: &Placed) -> Vec<Breach> {
         placed.overfull(|bin, services| {
             (self.peak(services.iter().copied()) > self.ceiling[bin]).then(|| {
-                let load = number(self.problem.demand.peak(self.resource, services));
-                let limit = number(self.problem.bins[bin].usable(self.resource));
+                let load = quantity(self.name(), self.problem.demand.peak(self.resource, services));
+                let limit = quantity(self.name(), self.problem.bins[bin].usable(self.resource));
                 format!("needs {load} {}, over its hard limit of {limit}", self.name())
             })
         })
@@ -151,7 +151,8 @@ impl Kind for HardLimit<'_> {
         let have: f64 =
             survey.open.iter().map(|&bin| self.problem.bins[bin].usable(self.resource)).sum();
         (need > have * (1.0 + SAMPLE_ROUNDING)).then(|| {
-            let (name, need, have) = (self.name(), number(need), number(have));
+            let name = self.name();
+let (need, have) = (quantity(name, need), quantity(name, have));
             let remedy = if self.steady.is_some() { "" } else { ", or leave an old peak out with --since" };
             (format!("the services need {need} {name}, but the bins' hard limits add up to {have}; add capacity{remedy}"), Vec::new())
         })

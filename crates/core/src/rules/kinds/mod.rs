@@ -7,6 +7,7 @@ type Read = for<'a, 'b> fn(&Context<'a, 'b>) -> Kinds<'a>;
 
 mod allow;
 mod apart;
+mod apart_by_zone;
 mod cordon;
 mod drain;
 mod hard_limit;
@@ -29,6 +30,7 @@ pub(super) const ALL: &[Read] = &[
     stranded::read,
     together::read,
     apart::read,
+    apart_by_zone::read,
     spread::read,
     drain::read_emptied,
     max_services::read,

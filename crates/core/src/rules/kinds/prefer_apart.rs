@@ -2,7 +2,7 @@
 
 use crate::change::Change;
 use crate::index::{BinId, Service};
-use crate::rules::groups::Groups;
+use crate::rules::groups::{Groups, Shared};
 use crate::rules::kind::{Breach, Context, Force, Kind, Kinds, Placed, Reach, Tally};
 
 struct PreferApart<'a>(Groups<'a>);
@@ -33,7 +33,7 @@ impl Kind for PreferApart<'_> {
     }
 
     fn breaches(&self, placed: &Placed) -> Vec<Breach> {
-        self.0.crowded(placed)
+        self.0.crowded(placed, Shared::Bin)
     }
 
     fn wording(&self, service: Service) -> Vec<String> {

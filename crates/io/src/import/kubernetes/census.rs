@@ -25,6 +25,8 @@ pub(super) struct Member<'a> {
     pub(super) service: Service,
     pub(super) allowed: Set,
     pub(super) preferred: Set,
+    /// Whether zones have a part in what it is allowed, so that new nodes must be in the same ones.
+    pub(super) is_zonal: bool,
 }
 
 impl Member<'_> {
@@ -74,7 +76,7 @@ fn member<'a>(inventory: &'a Inventory, pod: &'a Pod, home: Option<usize>) -> Me
         instance.is_some_and(|vm| !vm.node.is_empty() && pod.node.as_ref() != Some(&vm.node));
     let is_fixed = is_spare || matches!(template.owner_kind(), "DaemonSet" | "Node");
     let service = Service { bin: pod.node.clone(), ..Service::default() };
-    Member { pod, home, is_fixed, instance, service, allowed: ALL, preferred: ALL }
+    Member { pod, home, is_fixed, instance, service, allowed: ALL, preferred: ALL, is_zonal: false }
 }
 
 /// The top controller that the pod has among Kubernetes' own, or the pod itself.

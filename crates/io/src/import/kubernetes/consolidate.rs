@@ -7,6 +7,7 @@
 use std::collections::BTreeMap;
 
 use foldhash::{HashMap, HashSet};
+use indexmap::IndexSet;
 use stochpack_core::{Error, Held, Objective, Problem, Rebalance, RebalanceOptions, Result};
 
 use super::details::Details;
@@ -236,8 +237,9 @@ impl<'a> Drainer<'a> {
         let (mut terms, mut ends) = (self.case.terms.clone(), node_of.iter().zip(self.current));
         terms.change(self.case.problem.demand().services().iter(), |rule, bins| {
             let Some((&Some(to), &from)) = ends.next() else { return };
-            // The replay has kept it at every step, and ordering the moves for it is slow.
+            // The replay has kept these at every step, and ordering the moves for them is slow.
             rule.spread.clear();
+            rule.apart_by_zone.clear();
             let name = bins[to].name.clone();
             (rule.pin, rule.allow) =
                 if from == Some(to) { (Some(name), Vec::new()) } else { (None, vec![name]) };
@@ -274,7 +276,7 @@ impl<'a> Drainer<'a> {
         (answer.plan.lower_bound, answer.plan.gap, answer.fresh_cost) =
             (None, None, ideal.fresh_cost.min(answer.plan.cost));
         answer.plan.stopped = None;
-        answer.plan.warnings.retain(|warning| !warning.contains("which the moves repair"));
+        answer.plan.warnings = warnings_that_hold(&ideal.plan.warnings, &answer.plan.warnings);
         let at_risk = answer
             .plan
             .bins
@@ -287,4 +289,12 @@ impl<'a> Drainer<'a> {
         );
         Ok(answer)
     }
+}
+
+/// The core's warnings about the cluster, such as that it survives no loss, and those about the
+/// replay's moves. The replay repairs no rule, and its drains are not the core's.
+fn warnings_that_hold(ideal: &[String], replayed: &[String]) -> Vec<String> {
+    let of_cluster = ideal.iter().filter(|warning| !warning.starts_with("after the drain"));
+    let all: IndexSet<_> = of_cluster.chain(replayed).collect();
+    all.into_iter().filter(|warning| !warning.contains("which the moves repair")).cloned().collect()
 }

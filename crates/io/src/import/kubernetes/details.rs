@@ -49,6 +49,9 @@ pub(super) struct ServiceFacts {
     /// Whether the import gave it a pin or an allow list.
     #[serde(skip_serializing_if = "is_default")]
     pub(super) is_limited: bool,
+    /// The zones that a new node for it must be in; empty if any will do.
+    #[serde(skip_serializing_if = "is_default")]
+    pub(super) zones: Vec<String>,
 }
 
 #[derive(Debug, Default, Serialize, Deserialize)]

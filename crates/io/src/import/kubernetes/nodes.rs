@@ -99,6 +99,8 @@ pub(super) struct Topology {
     pub(super) domain_of: Vec<Option<usize>>,
     /// The nodes of each domain.
     pub(super) domains: Vec<Vec<usize>>,
+    /// Whether the domains are zones.
+    pub(super) is_zonal: bool,
 }
 
 impl Topology {
@@ -113,7 +115,7 @@ impl Topology {
             Some(domain)
         };
         let domain_of = nodes.iter().enumerate().map(&mut domain).collect();
-        Self { domain_of, domains }
+        Self { domain_of, domains, is_zonal: super::selector::is_zone(key) }
     }
 
     pub(super) fn is_complete(&self) -> bool {

@@ -56,8 +56,14 @@ impl Platform for KubernetesPlatform {
         offers.iter().map(|offer| details.bin_type(offer, demand)).collect()
     }
 
-    fn refit(&self, folder: &Folder, rules: &mut [Rule], types: &[Bin]) -> Result<Vec<String>> {
-        Ok(folder.details::<Details>()?.refit(rules, types))
+    fn refit(
+        &self,
+        folder: &Folder,
+        rules: &mut [Rule],
+        types: &[BinType],
+        zones: &[String],
+    ) -> Result<Vec<String>> {
+        Ok(folder.details::<Details>()?.refit(rules, types, zones))
     }
 
     fn evaluate(&self, case: &Case, bin_of: &[Option<usize>]) -> Result<Plan> {

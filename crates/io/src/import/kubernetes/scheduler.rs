@@ -24,7 +24,9 @@ const TOGETHER: usize = 1;
 const SPREAD: usize = 2;
 const PREFER_APART: usize = 3;
 const PREFER_TOGETHER: usize = 4;
-const WORKLOAD: usize = 5;
+const APART_BY_ZONE: usize = 5;
+const WORKLOAD: usize = 6;
+const GROUP_KINDS: usize = 7;
 
 struct Pod {
     /// For each limit.
@@ -35,7 +37,7 @@ struct Pod {
     preferred: usize,
     pin: Option<usize>,
     /// For each kind of group, positions among the members.
-    groups: [Vec<usize>; 6],
+    groups: [Vec<usize>; GROUP_KINDS],
 }
 
 /// What is on the nodes at some point of a replay.
@@ -88,9 +90,15 @@ struct Numbering<'a> {
 }
 
 impl<'a> Numbering<'a> {
-    fn groups(&mut self, service: &'a str, rule: &'a Rule) -> [Vec<usize>; 6] {
-        let lists =
-            [&rule.apart, &rule.together, &rule.spread, &rule.prefer_apart, &rule.prefer_together];
+    fn groups(&mut self, service: &'a str, rule: &'a Rule) -> [Vec<usize>; GROUP_KINDS] {
+        let lists = [
+            &rule.apart,
+            &rule.together,
+            &rule.spread,
+            &rule.prefer_apart,
+            &rule.prefer_together,
+            &rule.apart_by_zone,
+        ];
         std::array::from_fn(|kind| {
             let mut number = |name: &'a str| self.groups.insert_full((kind, name)).0;
             match lists.get(kind) {
@@ -192,7 +200,7 @@ impl Scheduler {
         nodes.iter().for_each(|&node| is_open[node] = false);
         let open: Vec<_> = (0..is_open.len()).filter(|&node| is_open[node]).collect();
         let (mut state, mut stuck) = (self.start.clone(), Vec::new());
-        let mut round = Round { open, cursor: 0, tallies: [const { Vec::new() }; 6] };
+        let mut round = Round { open, cursor: 0, tallies: [const { Vec::new() }; GROUP_KINDS] };
         for pod in (0..self.pods.len()).filter(|&pod| self.start.node_of[pod].is_none()) {
             let chosen = self.choose(pod, &state, &mut round);
             state.put(pod, &self.pods[pod], chosen);
@@ -227,10 +235,13 @@ impl Scheduler {
             .filter_map(|&other| state.node_of[other])
     }
 
-    /// The zones in which the pod would make one of its spread groups uneven.
+    /// The zones in which the pod would make a spread group uneven, or meet one that it shuns.
     fn full_zones(&self, pod: &Pod, state: &State) -> Vec<bool> {
-        let mut is_full =
-            vec![false; if pod.groups[SPREAD].is_empty() { 0 } else { self.zone_count }];
+        let is_free = pod.groups[SPREAD].is_empty() && pod.groups[APART_BY_ZONE].is_empty();
+        let mut is_full = vec![false; if is_free { 0 } else { self.zone_count }];
+        for node in self.neighbours(pod, APART_BY_ZONE, state) {
+            is_full[self.zone_of[node]] = true;
+        }
         for &group in &pod.groups[SPREAD] {
             let mut counts = vec![0; self.zone_count];
             let nodes = self.members[group].iter().filter_map(|&other| state.node_of[other]);
@@ -328,7 +339,7 @@ struct Round {
     open: Vec<usize>,
     cursor: usize,
     /// For each kind of group, how many of the pod's fellows are on each node; empty if it has no such group.
-    tallies: [Vec<u32>; 6],
+    tallies: [Vec<u32>; GROUP_KINDS],
 }
 
 impl Round {

@@ -81,7 +81,16 @@ pub(super) struct NodeTerm {
     pub(super) match_fields: List<Requirement>,
 }
 
+/// Whether a label gives a node's zone, under the standard name or a storage driver's own.
+pub(super) fn is_zone(key: &str) -> bool {
+    key.ends_with("/zone") || key.ends_with("/zone-id")
+}
+
 impl NodeTerm {
+    pub(super) fn names_zones(&self) -> bool {
+        self.match_expressions.iter().any(|part| is_zone(&part.key))
+    }
+
     /// An empty term matches nothing.
     pub(super) fn matches(&self, node: &Traits) -> bool {
         !(self.match_expressions.is_empty() && self.match_fields.is_empty())
@@ -140,6 +149,11 @@ pub(super) struct Filter {
 }
 
 impl Filter {
+    pub(super) fn names_zones(&self) -> bool {
+        self.selector.keys().any(|key| is_zone(key))
+            || self.terms.iter().flatten().any(NodeTerm::names_zones)
+    }
+
     pub(super) fn selects(&self, node: &Traits) -> bool {
         has_all(&node.labels, &self.selector)
             && self.terms.as_ref().is_none_or(|terms| terms.iter().any(|term| term.matches(node)))

@@ -66,6 +66,7 @@ impl Builder<'_> {
         self.details.models = types::models(&self.inventory.nodes);
         let (mut filters, mut places, mut unplaceable) =
             (IndexSet::new(), self.zones(), Vec::new());
+        let mut bound_zones = HashMap::default();
         for member in members.into_iter().filter(|member| !member.is_fixed) {
             if member.home.is_none() && member.allowed == NONE {
                 unplaceable.push(member.path());
@@ -74,6 +75,8 @@ impl Builder<'_> {
             let template = &member.pod.template;
             let (pod, vm) =
                 (member.path(), member.instance.map(|_| template.owner_name().to_string()));
+            let zones = bound_zones.entry((member.is_zonal, member.allowed));
+            let zones = zones.or_insert_with(|| self.zones_for(&member)).clone();
             let service = self.service(member, &mut places);
             let facts = ServiceFacts {
                 pod,
@@ -82,6 +85,7 @@ impl Builder<'_> {
                 vm,
                 has_empty_dir: template.has_empty_dir,
                 is_limited: service.rule.pin.is_some() || !service.rule.allow.is_empty(),
+                zones,
             };
             self.details.services.insert(service.name().into(), facts);
             self.snapshot.services.push(service);
@@ -128,6 +132,14 @@ impl Builder<'_> {
             "requests exceed what is allocatable, so these keep their pods and take no more",
             overfull,
         );
+    }
+
+    /// [`ServiceFacts::zones`].
+    fn zones_for(&self, member: &Member) -> Vec<String> {
+        let nodes =
+            self.sets.members(member.allowed).filter(|_| member.is_zonal && member.allowed != ALL);
+        let zones: BTreeSet<_> = nodes.flat_map(|node| &self.snapshot.bins[node].zone).collect();
+        zones.into_iter().cloned().collect()
     }
 
     /// Each zone's name, by its nodes.

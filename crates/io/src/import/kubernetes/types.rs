@@ -8,7 +8,7 @@ use stochpack_core::{Bin, BinType, Demand, Error, Result, Rule};
 use super::details::{Details, MILLICORES, Model, USAGE, requested};
 use super::inventory::Node;
 use super::quantity::{Amounts, CPU, MEMORY};
-use super::selector::{Filter, HOSTNAME, INSTANCE_TYPE, Traits, ZONE};
+use super::selector::{Filter, HOSTNAME, INSTANCE_TYPE, Traits, ZONE, is_zone};
 use super::snapshot::PODS;
 use crate::cluster::{Offer, TypeColumns};
 use crate::error::{listed, quoted};
@@ -25,7 +25,7 @@ const PASSING_TAINTS: [&str; 4] = [
 
 /// Whether a label tells where one node is, and not what kind of node it is.
 fn is_location(key: &str) -> bool {
-    key == HOSTNAME || key.ends_with("/zone") || key.ends_with("/zone-id")
+    key == HOSTNAME || is_zone(key)
 }
 
 fn model(node: &Node) -> Model {
@@ -72,6 +72,18 @@ pub(super) fn columns(demand: &Demand) -> TypeColumns {
     TypeColumns { resources: vec!["cpu".into(), "mem".into()], optional }
 }
 
+/// Millicores, which kubectl prints, would otherwise make one node seem enough.
+fn require_cores(kind: &Bin) -> Result<()> {
+    let cores = kind.capacity[0];
+    if cores < MILLICORES {
+        return Ok(());
+    }
+    Err(Error::Invalid(format!(
+        "the type {} would have {cores} cores; give its cpu in cores, or write {cores}m",
+        quoted(&kind.name)
+    )))
+}
+
 /// The filter as it bears on a node that can be bought in any zone, and under any name.
 fn anywhere(filter: &Filter, has_zone: bool) -> Filter {
     let is_open = |key: &str| is_location(key) && !(has_zone && key == ZONE);
@@ -100,6 +112,7 @@ impl Details {
 
     pub(super) fn bin_type(&self, offer: &Offer, demand: &Demand) -> Result<BinType> {
         let given = &offer.kind.bin;
+        require_cores(given)?;
         let Model { traits, mut allocatable } = self.new_node(given);
         let amounts = |[cores, bytes]: [f64; USAGE]| {
             Amounts(
@@ -146,54 +159,58 @@ impl Details {
     }
 
     /// Replaces the rules that name today's nodes by the types that each pod would be admitted to.
-    /// Gives the warnings.
-    pub(super) fn refit(&self, rules: &mut [Rule], types: &[Bin]) -> Vec<String> {
-        let nodes: Vec<_> = types.iter().map(|bin| (bin, self.new_node(bin).traits)).collect();
+    /// Types with no zone are dealt into `zones`. Gives the warnings.
+    pub(super) fn refit(
+        &self,
+        rules: &mut [Rule],
+        types: &[BinType],
+        zones: &[String],
+    ) -> Vec<String> {
+        let nodes: Vec<_> =
+            types.iter().map(|kind| (kind, self.new_node(&kind.bin).traits)).collect();
         let admitting = |filter: &Filter| -> Vec<_> {
-            let suits = |(bin, traits): &&(&Bin, Traits)| {
-                anywhere(filter, bin.zone.is_some()).admits(traits)
+            let suits = |(kind, traits): &&(&BinType, Traits)| {
+                anywhere(filter, kind.bin.zone.is_some()).admits(traits)
             };
-            nodes.iter().filter(suits).map(|(bin, _)| bin.name.clone()).collect()
+            nodes.iter().filter(suits).map(|&(kind, _)| kind).collect()
         };
         let admitting: Vec<_> = self.filters.iter().map(admitting).collect();
-        let (has_zones, mut misfits) = (types.iter().any(|bin| bin.zone.is_some()), Vec::new());
-        let mut warnings = Vec::new();
-        if !has_zones && rules.iter().any(|rule| !rule.spread.is_empty()) {
-            warnings.push(
-                "the types have no zone, so topology spread by zone is not planned for".into(),
-            );
-        }
+        let mut misfits = Vec::new();
         for rule in rules {
             let Some(facts) = self.services.get(&rule.service) else { continue };
             let Some(admitted) = admitting.get(facts.filter) else { continue };
-            let zones = rule
-                .allow
-                .iter()
-                .filter(|place| types.iter().any(|bin| bin.zone.as_ref() == Some(place)));
-            let zones: Vec<_> = zones.cloned().collect();
             if facts.is_limited {
-                (rule.pin, rule.allow) = (None, zones.clone());
+                (rule.pin, rule.allow) = (None, Vec::new());
             }
-            let is_in_zone = |bin: &&Bin| {
-                zones.is_empty() || bin.zone.as_ref().is_some_and(|zone| zones.contains(zone))
-            };
-            let usable = types.iter().filter(is_in_zone).filter(|bin| admitted.contains(&bin.name));
-            let usable: Vec<_> = usable.map(|bin| bin.name.clone()).collect();
+            let usable: Vec<_> =
+                admitted.iter().flat_map(|kind| places(kind, &facts.zones, zones)).collect();
             if usable.is_empty() {
                 misfits.push(rule.service.clone());
-            } else if admitted.len() < types.len() {
+            } else if admitted.len() < types.len() || !facts.zones.is_empty() {
                 rule.allow = usable;
             }
             rule.prefer.clear();
-            rule.spread.retain(|_| has_zones);
         }
-        warnings.extend((!misfits.is_empty()).then(|| {
+        let warning = (!misfits.is_empty()).then(|| {
             format!(
-                "no type has the labels that these pods select, so they are taken to fit any; give \
-                 a type its labels, like pool=batch: {}",
+                "no type has the labels and the zone that these pods need, so they are taken to fit \
+                 any; give a type its labels, like pool=batch, or its zone: {}",
                 listed(misfits)
             )
-        }));
-        warnings
+        });
+        warning.into_iter().collect()
+    }
+}
+
+/// The names that a rule has for those new nodes of a type that are in the `wanted` zones.
+fn places(kind: &BinType, wanted: &[String], dealt: &[String]) -> Vec<String> {
+    match &kind.bin.zone {
+        _ if wanted.is_empty() => vec![kind.bin.name.clone()],
+        Some(zone) => wanted.contains(zone).then(|| kind.bin.name.clone()).into_iter().collect(),
+        None => dealt
+            .iter()
+            .filter(|zone| wanted.contains(zone))
+            .map(|zone| kind.label_in(zone))
+            .collect(),
     }
 }

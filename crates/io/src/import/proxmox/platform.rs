@@ -141,7 +141,7 @@ fn drain_what_can_leave(
         options.drain.retain(|name| *name != node.name);
         terms.bar(services.iter().filter(|service| !stuck.contains(service)), &node.name);
         warnings.push(format!(
-            "{} is in maintenance, but these cannot leave it, for the reasons in rules.csv: {}",
+            "{} is in maintenance, but these cannot leave it, under rules.csv or my-rules.csv: {}",
             quoted(&node.name),
             listed(stuck)
         ));

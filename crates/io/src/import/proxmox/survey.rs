@@ -169,8 +169,15 @@ impl Survey<'_> {
         }
         let grid = Grid { step: self.step(is_saved)?, peaks: self.peaks(), seam: self.until() };
         let Some(mut history) = grid.history(guests, &samples)? else {
-            let fault = "no guest shows any usage; give the token the PVEAuditor role on /";
-            return if is_first { Err(invalid!("{fault}")) } else { Ok(None) };
+            let step = match is_saved {
+                true => "save each guest's rrddata beside the resources",
+                false => "give the token the PVEAuditor role on /",
+            };
+            return if is_first {
+                Err(invalid!("no guest shows any usage; {step}"))
+            } else {
+                Ok(None)
+            };
         };
         // What the folder has is as fine as what the API still has, or finer.
         history.defers = self.until().is_some() && (!is_saved || longest * SECOND > history.step);

@@ -143,8 +143,7 @@ impl<'a> Translation<'a> {
         }
         let has_zone_each = topology.is_complete() && owners.len() <= topology.domains.len();
         if key == ZONE && owners == shunned && has_zone_each {
-            self.spread_over_zones(&owners, reason);
-            self.group(&owners, |rule| &mut rule.apart, reason);
+            self.group(&owners, |rule| &mut rule.apart_by_zone, reason);
         } else if key != HOSTNAME || !self.pair_up(&owners, &shunned, reason) {
             self.divide(&topology, &owners, &shunned, reason);
         }
@@ -176,7 +175,10 @@ impl<'a> Translation<'a> {
             let domains = self.domains(topology, of);
             let taken = self.in_domains(topology, domains);
             let free = self.sets.outside(taken);
-            pods.iter().for_each(|&pod| _ = self.narrow(pod, free, reason));
+            for &pod in pods {
+                self.members[pod].is_zonal |= topology.is_zonal;
+                self.narrow(pod, free, reason);
+            }
         }
     }
 
@@ -229,12 +231,12 @@ impl<'a> Translation<'a> {
                 (None, Some(home)) => self.sets.of([home]),
                 _ => self.in_domains(topology, domain),
             };
-            self.tighten(pod, nodes, &reason);
+            self.tighten(pod, topology, nodes, &reason);
         }
         let owned = self.in_domains(topology, owned);
         let free = self.sets.outside(owned);
         for &pod in shunned.iter().filter(|&&pod| !has(owners, pod)) {
-            self.tighten(pod, free, &reason);
+            self.tighten(pod, topology, free, &reason);
         }
     }
 
@@ -301,7 +303,9 @@ impl<'a> Translation<'a> {
             self.in_domains(topology, domain.map_or(0..topology.domains.len(), |one| one..one + 1));
         if domain.is_some() {
             let reason = "pod affinity keeps it in its present domain";
-            return [pod, anchor].into_iter().for_each(|pod| self.tighten(pod, nodes, reason));
+            return [pod, anchor]
+                .into_iter()
+                .for_each(|pod| self.tighten(pod, topology, nodes, reason));
         }
         self.narrow(pod, nodes, "pod affinity needs a node with its topology label");
         if pod != anchor {

@@ -17,6 +17,7 @@ use foldhash::HashMap;
 use stochpack_core::Rule;
 
 use super::census::Member;
+use super::details::workload;
 use super::inventory::Inventory;
 use super::nodes::{Set, Sets, Topology};
 use super::objects::Labels;
@@ -176,22 +177,25 @@ impl<'a> Translation<'a> {
         is_narrower
     }
 
-    /// [`Self::narrow`], where the constraint itself would allow more.
-    fn tighten(&mut self, pod: usize, set: Set, reason: &str) {
+    /// [`Self::narrow`] to some of a topology's domains, where the constraint itself would allow more.
+    fn tighten(&mut self, pod: usize, topology: &Topology, set: Set, reason: &str) {
+        self.members[pod].is_zonal |= topology.is_zonal;
         if self.narrow(pod, set, reason) {
             self.note(pod, Finding::Tightened, reason);
         }
     }
 
-    /// Puts two or more pods in a new group of some kind.
+    /// Puts two or more pods in a new group of some kind, named after the first one's workload.
     fn group(&mut self, pods: &[usize], kind: fn(&mut Rule) -> &mut Vec<String>, reason: &str) {
         if pods.len() < 2 {
             return;
         }
         self.group_count += 1;
+        let name =
+            format!("{}#{}", workload(self.members[pods[0]].service.name()), self.group_count);
         for &pod in pods {
             let service = &mut self.members[pod].service;
-            kind(&mut service.rule).push(format!("g{}", self.group_count));
+            kind(&mut service.rule).push(name.clone());
             service.explain(reason);
         }
     }

@@ -8,7 +8,7 @@ use super::{Finding, Translation};
 use crate::import::kubernetes::nodes::{ALL, NONE, Set};
 use crate::import::kubernetes::objects::{Labels, PreferredNodes};
 use crate::import::kubernetes::pod::Template;
-use crate::import::kubernetes::selector::{BINDING, Filter, HOSTNAME, Toleration};
+use crate::import::kubernetes::selector::{BINDING, Filter, HOSTNAME, NodeTerm, Toleration};
 
 /// The nodes that a pod's selectors match, those whose taints it tolerates, and its favourites.
 #[derive(Clone, Copy)]
@@ -42,6 +42,7 @@ impl<'a> Translation<'a> {
             self.follow_volumes(pod);
             let member = &mut self.members[pod];
             member.preferred = verdict.preferred;
+            member.is_zonal |= member.pod.template.filter.names_zones();
             if member.home.is_some_and(|home| !self.sets.contains(member.allowed, home)) {
                 self.note(pod, Finding::Breach, "its node no longer suits it, but it may stay");
             }
@@ -101,7 +102,12 @@ impl<'a> Translation<'a> {
                 Some((_, Some(Some(terms)))) => {
                     let reach = self.sets.selected(&Labels::new(), Some(terms));
                     self.narrow(pod, reach, &format!("the volume of {claim}"));
-                    if self.members[pod].home.is_some_and(|home| self.sets.of([home]) == reach) {
+                    if terms.iter().any(NodeTerm::names_zones) {
+                        self.members[pod].is_zonal = true;
+                    } else if self.members[pod]
+                        .home
+                        .is_some_and(|home| self.sets.of([home]) == reach)
+                    {
                         self.members[pod].service.pin(format!("the volume of {claim} is local"));
                     }
                 }

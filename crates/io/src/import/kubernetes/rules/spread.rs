@@ -125,7 +125,8 @@ impl Translation<'_> {
             && zones >= *tally.constraint.min_domains;
         let has_room = tally.owners.len() <= tally.max_skew().saturating_mul(tally.domain_count);
         if is_closed && has_every_zone && tally.most() - tally.least() <= 1 {
-            self.spread_over_zones(tally.owners, REASON);
+            self.group(tally.owners, |rule| &mut rule.spread, REASON);
+            self.spreads.push(tally.owners.to_vec());
             if tally.max_skew() > 1 {
                 let reason = "topology spread is held to a skew of 1";
                 tally.owners.iter().for_each(|&pod| self.note(pod, Finding::Tightened, reason));
@@ -135,11 +136,6 @@ impl Translation<'_> {
         } else {
             self.hold_counts(tally);
         }
-    }
-
-    pub(super) fn spread_over_zones(&mut self, pods: &[usize], reason: &str) {
-        self.group(pods, |rule| &mut rule.spread, reason);
-        self.spreads.push(pods.to_vec());
     }
 
     /// `spread` leaves out a zone that no member may enter, but the scheduler counts it. Where that
@@ -171,7 +167,7 @@ impl Translation<'_> {
                     Some(zone)
                 });
                 let nodes = self.in_domains(&zones, zone);
-                self.tighten(pod, nodes, reason);
+                self.tighten(pod, &zones, nodes, reason);
             }
         }
     }
@@ -216,7 +212,7 @@ impl Translation<'_> {
             let domain = match self.members[pod].home {
                 Some(home) if !self.sets.contains(tally.eligible, home) => {
                     let uncounted = self.sets.outside(tally.eligible);
-                    self.tighten(pod, uncounted, reason);
+                    self.tighten(pod, tally.topology, uncounted, reason);
                     continue;
                 }
                 Some(home) => tally.topology.domain_of[home],
@@ -237,7 +233,7 @@ impl Translation<'_> {
             let nodes = self.in_domains(tally.topology, domain);
             let nodes =
                 if tally.eligible == ALL { nodes } else { self.sets.both(nodes, tally.eligible) };
-            self.tighten(pod, nodes, reason);
+            self.tighten(pod, tally.topology, nodes, reason);
         }
     }
 

@@ -55,7 +55,11 @@ pub(super) fn write(script: &Script) -> Result<String> {
             to: host(&step.to)?,
         });
     }
-    Ok(if script.kind == "govc" { govc(script, &steps) } else { powercli(script, &steps) })
+    Ok(match script.kind {
+        _ if steps.is_empty() => "# There is nothing to move.\n".into(),
+        "govc" => govc(script, &steps),
+        _ => powercli(script, &steps),
+    })
 }
 
 fn govc(script: &Script, steps: &[Step]) -> String {

@@ -1,10 +1,13 @@
 //! Reads a table of rules, one row for each service.
 
+mod groups;
+
 use std::path::Path;
 
 use foldhash::{HashMap, HashSet};
 use stochpack_core::{Bin, Demand, Rule};
 
+pub(crate) use self::groups::GROUPS;
 use crate::bins::columns::{bare_column, per_resource};
 use crate::cell::name::tidy;
 use crate::error::{listed, quoted};
@@ -14,26 +17,15 @@ use crate::table::{Table, words};
 use crate::{Context, Result, limits};
 
 const SIZE: &[&str] = &["size", "declaredsize", "declared"];
-const KNOWN: &str = "pin, allow, together, apart, spread, prefer, prefer_apart, prefer_together, \
-                     move_cost, and a size under each resource's name";
-
-/// A kind of group: the keys of its column, and its place in a rule.
-type Group = (&'static [&'static str], fn(&mut Rule) -> &mut Vec<String>);
-const GROUPS: [Group; 5] = [
-    (&["together", "affinity"], |rule| &mut rule.together),
-    (&["apart", "antiaffinity"], |rule| &mut rule.apart),
-    (&["spread"], |rule| &mut rule.spread),
-    (&["preferapart"], |rule| &mut rule.prefer_apart),
-    (&["prefertogether"], |rule| &mut rule.prefer_together),
-];
+const KNOWN: &str = "pin, allow, together, apart, apart_by_zone, spread, prefer, prefer_apart, \
+                     prefer_together, move_cost, and a size under each resource's name";
 
 struct Columns {
     service: Vec<usize>,
     pin: Option<usize>,
     allow: Option<usize>,
     prefer: Option<usize>,
-    /// One for each of [`GROUPS`].
-    groups: [Option<usize>; 5],
+    groups: groups::Columns,
     move_cost: Option<usize>,
     size: Vec<Option<usize>>,
     reason: Option<usize>,
@@ -107,11 +99,37 @@ pub(crate) fn read_all(
 ) -> Result<Vec<(Rule, String)>> {
     let mut table = source::open_path(context, path, None, Purpose::Rules)?;
     let columns = columns(&mut table, demand)?;
+    rows(&mut table, &columns, str::to_string)
+}
+
+/// The user's additions to a cluster's `imported` rules. `key` gives what tells services apart.
+pub(crate) fn read_additions(
+    context: &Context,
+    path: &Path,
+    demand: &Demand,
+    imported: &mut [Rule],
+    key: impl Fn(&str) -> String,
+) -> Result<Vec<Rule>> {
+    let mut table = source::open_path(context, path, None, Purpose::Rules)?;
+    let columns = columns(&mut table, demand)?;
+    let rows = rows(&mut table, &columns, &key)?;
+    let mut rules: Vec<_> = rows.into_iter().map(|(rule, _)| rule).collect();
+    let services: Vec<_> =
+        imported.iter().flat_map(|rule| [key(&rule.service), rule.service.clone()]).collect();
+    groups::warn(&table, &columns.groups, &mut rules, imported, &services.iter().collect());
+    Ok(rules)
+}
+
+fn rows(
+    table: &mut Table,
+    columns: &Columns,
+    key: impl Fn(&str) -> String,
+) -> Result<Vec<(Rule, String)>> {
     let (mut rules, mut lines, mut row) = (Vec::new(), HashMap::default(), Row::default());
     while table.next(&mut row)? {
-        let rule = rule(&mut table, &row, &columns)?;
-        if let Some(first) = lines.insert(rule.service.clone(), row.line) {
-            return Err(table.repeated(row.line, columns.service[0], &rule.service, first));
+        let rule = rule(table, &row, columns)?;
+        if let Some(first) = lines.insert(key(&rule.service), row.line) {
+            return Err(table.repeated(row.line, columns.service[0], &key(&rule.service), first));
         }
         let reason = columns.reason.map(|column| row.get(column).name(true));
         rules.push((rule, reason.unwrap_or_default()));
@@ -169,54 +187,8 @@ pub(crate) fn read(
             listed(skipped)
         ));
     }
-    let groups = GROUPS
-        .map(|(_, of)| rules.iter_mut().flat_map(|rule| of(rule).clone()).collect::<Vec<_>>());
-    let lookalikes = words::lookalikes("groups", groups.iter().flatten());
-    lookalikes.into_iter().for_each(|text| context.warn(text));
-    for (column, names) in columns.groups.into_iter().zip(&groups) {
-        if let Some(column) = column {
-            warn_of_groups(&table, column, names.iter(), &services);
-        }
-    }
+    groups::warn(&table, &columns.groups, &mut rules, &mut [], &services);
     Ok(rules)
-}
-
-/// Warns of the groups in one column that cannot be what was meant. `names` has one entry for
-/// each member.
-fn warn_of_groups<'a>(
-    table: &Table,
-    column: usize,
-    names: impl Iterator<Item = &'a String>,
-    services: &HashSet<&String>,
-) {
-    let mut members = indexmap::IndexMap::<_, usize>::new();
-    names.for_each(|name| *members.entry(name).or_default() += 1);
-    let warn = |text: String| {
-        table.context.warn(format!(
-            "{}, column {}: {text}",
-            table.name,
-            quoted(&table.columns[column])
-        ));
-    };
-    let (lists, plain): (Vec<&String>, Vec<_>) =
-        members.keys().copied().partition(|name| name.contains([',', ';']));
-    if !lists.is_empty() {
-        warn(format!("each of {} is read as one group; separate groups by |", listed(lists)));
-    }
-    if plain.iter().any(|name| *name == "0")
-        && plain.iter().all(|name| matches!(&***name, "0" | "1"))
-    {
-        warn("'0' is read as the name of a group; leave the cell empty for no rule".to_string());
-    }
-    let lone: Vec<_> = plain.into_iter().filter(|name| members[name] == 1).collect();
-    if !lone.is_empty() {
-        let advice = if lone.iter().any(|name| services.contains(name)) {
-            "the cell names a group, not another service: give both services the same group name"
-        } else {
-            "write the same name in the row of each member"
-        };
-        warn(format!("groups with one member have no effect: {}; {advice}", listed(lone)));
-    }
 }
 
 struct Places<'a> {
@@ -268,28 +240,13 @@ pub(crate) fn list(table: &Table, row: &Row, column: Option<usize>) -> Result<Ve
     Ok(names.into_iter().map(Into::into).collect())
 }
 
-/// `false` would otherwise be the name of a group.
-fn groups(table: &Table, row: &Row, column: Option<usize>) -> Result<Vec<String>> {
-    let Some(column) = column else { return Ok(Vec::new()) };
-    let text = row.get(column).text();
-    if ["false", "no"].iter().any(|word| word.eq_ignore_ascii_case(text.trim())) {
-        let fault = format!(
-            "{} would be the name of a group; leave the cell empty for no rule, and give the \
-             members of a group one name, such as shop",
-            quoted(&text)
-        );
-        return Err(table.error(row, column, fault));
-    }
-    list(table, row, Some(column))
-}
-
 fn rule(table: &mut Table, row: &Row, columns: &Columns) -> Result<Rule> {
     let mut rule = Rule::new(table.name(row, &columns.service)?);
     rule.pin = columns.pin.map_or(Ok(None), |column| table.label(row, column))?;
     rule.allow = list(table, row, columns.allow)?;
     rule.prefer = list(table, row, columns.prefer)?;
     for ((_, of), column) in GROUPS.into_iter().zip(columns.groups) {
-        *of(&mut rule) = groups(table, row, column)?;
+        *of(&mut rule) = groups::names(table, row, column)?;
     }
     let mut amount = |column: Option<usize>| -> Result<Option<f64>> {
         Ok(column
