@@ -114,6 +114,17 @@ fn a_repair_that_an_oversized_service_limits_says_so() {
 }
 
 #[test]
+fn a_purchase_names_the_zones_that_its_rules_rest_on() {
+    let scratch = Scratch::new();
+    scratch.write("demand.csv", "service,mean,stddev\nx,1,0\ny,1,0\nz,1,0\n");
+    scratch.write("types.csv", "type,capacity,price\nnode,10,1\n");
+    scratch.write("rules.csv", "service,apart_by_zone\nx,quorum\ny,quorum\nz,quorum\n");
+    let size = "size demand.csv --types types.csv --rules rules.csv --risk 1% --zones a,b";
+    assert!(scratch.ok(&format!("{size},c")).contains("a: node-1; b: node-2; c: node-3"));
+    assert!(scratch.fails(3, size).contains("'quorum' needs 3 zones, but the new bins are in 2"));
+}
+
+#[test]
 fn a_sizing_shows_its_zones_and_its_savings_in_each_resource() {
     let scratch = Scratch::new();
     let zoned = "size examples/services.csv --capacity 150 --risk 1% --survive zone --zones a,b,c";

@@ -52,7 +52,7 @@ pub(super) fn cheapest(
         most_bins: if goal.failures.zones { services * (1 + lost) } else { services + lost },
     };
     let mut needs = needs(sizer, &catalogue, &takers, goal);
-    needs.extend(zone_needs(&catalogue, types)?);
+    needs.extend(zone_needs(&catalogue, types, sizer.zones)?);
     let too_few = || {
         Error::Impossible(
             "the types that can be had do not hold the demand; raise a max_count or add a type"

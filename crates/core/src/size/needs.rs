@@ -119,26 +119,37 @@ fn least_capacity(sizer: &Sizer, resource: usize, services: &[Service], risk: f6
 }
 
 /// A group that is kept apart by zone needs a bin outside any set of fewer zones than it has members.
-pub(super) fn zone_needs(catalogue: &Problem, types: &[BinType]) -> Result<Vec<Need>> {
+pub(super) fn zone_needs(
+    catalogue: &Problem,
+    types: &[BinType],
+    new_zones: &[String],
+) -> Result<Vec<Need>> {
     let mut sizes = BTreeMap::<_, usize>::new();
     for group in catalogue.rules().iter().flat_map(|rule| &rule.apart_by_zone) {
         *sizes.entry(group).or_default() += 1;
     }
-    let zones: Option<BTreeSet<_>> = types.iter().map(|kind| kind.bin.zone.as_ref()).collect();
+    let zones: Option<BTreeSet<_>> = types
+        .iter()
+        .all(|kind| !zones_of(kind, new_zones).is_empty())
+        .then(|| types.iter().flat_map(|kind| zones_of(kind, new_zones)).collect());
     let largest = sizes.into_iter().max_by_key(|&(_, members)| members);
     let Some((zones, (group, members))) = zones.zip(largest) else { return Ok(Vec::new()) };
     let zones: Vec<_> = zones.into_iter().collect();
     if zones.len() < members {
         return Err(Error::Impossible(format!(
-            "apart_by_zone group '{group}' needs {members} zones, but the types are in {}; add a type in another zone",
+            "apart_by_zone group '{group}' needs {members} zones, but the new bins are in {}; add a zone, or a type in another",
             zones.len()
         )));
     }
     let outside = |too_few: Vec<usize>| {
-        let is_outside = |kind: &BinType| {
-            too_few.iter().all(|&zone| kind.bin.zone.as_ref() != Some(zones[zone]))
-        };
+        let is_listed = |zone: &String| too_few.iter().any(|&at| zones[at] == zone);
+        let is_outside = |kind: &BinType| !zones_of(kind, new_zones).iter().all(is_listed);
         Need { amount: 1.0, held: types.iter().map(|kind| f64::from(is_outside(kind))).collect() }
     };
     Ok(subsets(zones.len(), members - 1).take(CONFINED_SETS).map(outside).collect())
+}
+
+/// The zones that a type's bins may be in. With none, each is a zone of its own.
+fn zones_of<'a>(kind: &'a BinType, new_zones: &'a [String]) -> &'a [String] {
+    kind.bin.zone.as_ref().map_or(new_zones, std::slice::from_ref)
 }

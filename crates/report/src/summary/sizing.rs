@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use stochpack_core::Sizing;
 use stochpack_core::words::{counted, number, percent, quantity};
+use stochpack_core::{Rule, Sizing};
 
 use super::plan::{NO_RISK_CLAIMED, expectation, replay_label, sources};
 use super::{Fact, Verdict, survival};
@@ -131,11 +131,19 @@ fn promise(sizing: &Sizing) -> Option<Fact> {
     ))
 }
 
-/// Which bins are in which zone, where surviving a loss may rest on that.
+/// Which bins are in which zone, where a rule or surviving a loss may rest on that.
 fn zones(sizing: &Sizing) -> Option<Fact> {
-    sizing.survival.as_ref()?;
+    let problem = sizing.plan.placement.problem();
+    let is_about_places = |rule: &Rule| {
+        [&rule.allow, &rule.prefer, &rule.spread, &rule.apart_by_zone]
+            .iter()
+            .any(|names| !names.is_empty())
+    };
+    if sizing.survival.is_none() && !problem.rules().iter().any(is_about_places) {
+        return None;
+    }
     let mut zones: BTreeMap<&str, Vec<String>> = BTreeMap::new();
-    for bin in sizing.plan.placement.problem().bins() {
+    for bin in problem.bins() {
         zones.entry(bin.zone.as_deref()?).or_default().push(bin.name.clone());
     }
     let zones: Vec<_> =
