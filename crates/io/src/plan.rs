@@ -21,7 +21,7 @@ fn bin_column(table: &Table) -> Result<usize> {
 }
 
 /// The columns that name the service, and the one that names its bin.
-pub(crate) fn columns(table: &Table) -> Result<(Vec<usize>, usize)> {
+fn columns(table: &Table) -> Result<(Vec<usize>, usize)> {
     let bin = bin_column(table)?;
     let service = table.service_columns(&[bin]);
     let service =
@@ -31,16 +31,14 @@ pub(crate) fn columns(table: &Table) -> Result<(Vec<usize>, usize)> {
     Ok((service, bin))
 }
 
-/// Each placed service's bin, by name and unchecked.
-pub(crate) fn read_names(context: &Context, argument: &str) -> Result<HashMap<String, String>> {
-    let mut table = source::open(context, argument, Purpose::Plan)?;
+/// Each row's service and its bin, by name and unchecked.
+pub(crate) fn names(mut table: Table) -> Result<Vec<(String, Option<String>)>> {
     let (service, bin) = columns(&table)?;
-    let (mut homes, mut row) = (HashMap::default(), Row::default());
+    let (mut names, mut row) = (Vec::new(), Row::default());
     while table.next(&mut row)? {
-        let name = table.name(&row, &service)?;
-        homes.extend(table.label(&row, bin)?.map(|bin| (name, bin)));
+        names.push((table.name(&row, &service)?, table.label(&row, bin)?));
     }
-    Ok(homes)
+    Ok(names)
 }
 
 /// `dropped` lists the services that were left out of the demand.

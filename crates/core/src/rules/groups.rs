@@ -3,7 +3,7 @@
 use foldhash::{HashMap, HashSet};
 use smallvec::SmallVec;
 
-use super::kind::{Breach, Context, Counts, Placed, Survey};
+use super::kind::{Breach, Context, Counts, Placed, Survey, Tally};
 use super::units::Units;
 use crate::change::Change;
 use crate::index::{BinId, By, Each, Service, Unit, filled};
@@ -119,6 +119,15 @@ impl<'a> Groups<'a> {
 
     pub fn apply(&self, counts: &mut Counts, change: Change) {
         self.touched(change).for_each(|(group, more)| counts.add(group, more));
+    }
+
+    /// A tally of each group's members by zone, with nothing placed.
+    pub fn empty_zones(&self) -> Tally {
+        Tally { zones: vec![Counts::default(); self.all.len()], ..Tally::default() }
+    }
+
+    pub fn apply_in_zone(&self, tally: &mut Tally, zone: usize, change: Change) {
+        self.touched(change).for_each(|(group, more)| tally.zones[group].add(zone, more));
     }
 
     /// How many of the group would be on the bin after the change.

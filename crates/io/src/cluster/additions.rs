@@ -4,7 +4,7 @@ use foldhash::HashMap;
 use stochpack_core::{Bin, Rule};
 
 use super::files::{OWN_RULES, RULES};
-use super::platform::{is_in, permits};
+use super::platform::{is_bound, is_in, permits};
 use super::{Manifest, Platform};
 use crate::Result;
 use crate::error::{invalid, listed, quoted};
@@ -103,10 +103,6 @@ impl Cluster<'_> {
             format!("skipped, as no service of that name runs now: {}{hint}", listed(absent))
         })
     }
-}
-
-fn is_bound(rule: &Rule) -> bool {
-    rule.pin.is_some() || !rule.allow.is_empty()
 }
 
 fn combine(rule: &mut Rule, mut own: Rule, bins: &[Bin]) -> Option<String> {

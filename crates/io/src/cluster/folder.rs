@@ -9,6 +9,7 @@ use stochpack_core::{Bin, Demand, Problem, Rule};
 use super::store::Store;
 use super::{Manifest, Platform, additions, files, platform};
 use crate::error::{invalid, listed};
+use crate::source::{self, Purpose};
 use crate::{Context, Reader, Result, rules};
 
 /// A saved cluster. No import changes it until it is released or dropped.
@@ -156,6 +157,13 @@ impl Folder {
         Ok(bins)
     }
 
+    /// The bin of each service that runs.
+    fn homes(&self) -> Result<HashMap<String, String>> {
+        let table = source::open(&self.context, &self.name(files::CURRENT), Purpose::Plan)?;
+        let names = crate::plan::names(table)?.into_iter();
+        Ok(names.filter_map(|(service, bin)| Some((service, bin?))).collect())
+    }
+
     /// The imported rules with the user's own added, and sizes for the demand's resources.
     pub fn rules(&self, demand: &Demand) -> Result<Vec<Rule>> {
         let mut rules = self.rules.clone();
@@ -169,7 +177,7 @@ impl Folder {
                     platform: self.platform,
                     manifest: &self.manifest,
                     bins: self.bins(demand)?,
-                    homes: crate::plan::read_names(&self.context, &self.name(files::CURRENT))?,
+                    homes: self.homes()?,
                 };
                 cluster.add(&mut rules, own)?.into_iter().for_each(|text| self.context.warn(text));
             }

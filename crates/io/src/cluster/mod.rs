@@ -20,6 +20,7 @@ mod store;
 pub use folder::{Folder, confine};
 pub use hold::{pin_in_place, rebalance_holding};
 pub use manifest::{Manifest, Moment, Recorded, Resource};
+pub(crate) use platform::is_bound;
 pub use platform::{Case, PLATFORMS, Platform, Run, Script, Terms, permits, platform_with_script};
 pub use save::{Destination, Saved};
 pub use snapshot::{Service, Snapshot};

@@ -166,6 +166,11 @@ pub fn permits(rule: &Rule, bin: &Bin) -> bool {
         && (rule.allow.is_empty() || rule.allow.iter().any(|place| is_in(bin, place)))
 }
 
+/// Whether a rule has a pin or an allow list.
+pub(crate) fn is_bound(rule: &Rule) -> bool {
+    rule.pin.is_some() || !rule.allow.is_empty()
+}
+
 /// Whether a rule's name for a place stands for this bin.
 pub(super) fn is_in(bin: &Bin, place: &String) -> bool {
     bin.name == *place || bin.zone.as_ref() == Some(place) || bin.labels.contains(place)

@@ -14,7 +14,6 @@ use crate::cell::time::SECOND;
 use crate::error::{invalid, quoted};
 use crate::import::{Event, History};
 use crate::source::{self, Purpose};
-use crate::table::row::Row;
 use crate::{Context, Result};
 
 /// Five weeks: every weekday five times, and a month's end.
@@ -285,12 +284,10 @@ impl Residents {
             return Ok(residents);
         }
         let context = Context::default();
-        let mut table = source::open_path(&context, &path, None, Purpose::Plan)?;
-        let (service, bin) = crate::plan::columns(&table)?;
-        let mut row = Row::default();
-        while table.next(&mut row)? {
-            residents.services.push(table.name(&row, &service)?);
-            residents.bins.extend(table.label(&row, bin)?);
+        let table = source::open_path(&context, &path, None, Purpose::Plan)?;
+        for (service, bin) in crate::plan::names(table)? {
+            residents.services.push(service);
+            residents.bins.extend(bin);
         }
         Ok(residents)
     }

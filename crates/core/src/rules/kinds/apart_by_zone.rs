@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::change::Change;
 use crate::index::{BinId, By, Service, Unit};
 use crate::rules::groups::{Groups, Shared};
-use crate::rules::kind::{Breach, Context, Counts, Kind, Kinds, Placed, Reach, Survey, Tally};
+use crate::rules::kind::{Breach, Context, Kind, Kinds, Placed, Reach, Survey, Tally};
 use crate::rules::units::Units;
 
 struct ApartByZone<'a> {
@@ -28,13 +28,11 @@ impl Kind for ApartByZone<'_> {
     }
 
     fn empty(&self) -> Tally {
-        Tally { zones: vec![Counts::default(); self.groups.all.len()], ..Tally::default() }
+        self.groups.empty_zones()
     }
 
     fn apply(&self, tally: &mut Tally, bin: BinId, change: Change) {
-        for (group, more) in self.groups.touched(change) {
-            tally.zones[group].add(self.zone_of[bin], more);
-        }
+        self.groups.apply_in_zone(tally, self.zone_of[bin], change);
     }
 
     fn strain_around(&self, tally: &Tally, unit: Unit) -> f64 {

@@ -55,13 +55,11 @@ impl Kind for Spread<'_> {
     }
 
     fn empty(&self) -> Tally {
-        Tally { zones: vec![Counts::default(); self.groups.all.len()], ..Tally::default() }
+        self.groups.empty_zones()
     }
 
     fn apply(&self, tally: &mut Tally, bin: BinId, change: Change) {
-        for (group, more) in self.groups.touched(change) {
-            tally.zones[group].add(self.zone_of[bin], more);
-        }
+        self.groups.apply_in_zone(tally, self.zone_of[bin], change);
     }
 
     fn strain_around(&self, tally: &Tally, unit: Unit) -> f64 {

@@ -15,7 +15,7 @@ use super::nodes::{ALL, NONE, Set, Sets};
 use super::quantity::{Amounts, CPU, MEMORY};
 use super::selector::{HOSTNAME, INSTANCE_TYPE, ZONE};
 use super::{NAME, types};
-use crate::cluster::{Manifest, Service, Snapshot};
+use crate::cluster::{Manifest, Service, Snapshot, is_bound};
 use crate::import::{Event, mention};
 
 pub(super) const PODS: &str = "pods";
@@ -84,7 +84,7 @@ impl Builder<'_> {
                 scored: template.scored,
                 vm,
                 has_empty_dir: template.has_empty_dir,
-                is_limited: service.rule.pin.is_some() || !service.rule.allow.is_empty(),
+                is_limited: is_bound(&service.rule),
                 zones,
             };
             self.details.services.insert(service.name().into(), facts);
@@ -136,8 +136,10 @@ impl Builder<'_> {
 
     /// [`ServiceFacts::zones`].
     fn zones_for(&self, member: &Member) -> Vec<String> {
-        let nodes =
-            self.sets.members(member.allowed).filter(|_| member.is_zonal && member.allowed != ALL);
+        if !member.is_zonal || member.allowed == ALL {
+            return Vec::new();
+        }
+        let nodes = self.sets.members(member.allowed);
         let zones: BTreeSet<_> = nodes.flat_map(|node| &self.snapshot.bins[node].zone).collect();
         zones.into_iter().cloned().collect()
     }
